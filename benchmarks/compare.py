@@ -95,7 +95,7 @@ def _growth(day: Path, nav: Path, plain: Run) -> list[Row]:
 
 def _upsampled(observations: Observations, factor: int) -> Observations:
     """The same signals at `factor` times the rate, by straight lines between neighbouring epochs."""
-    order, starts = observations.tracks()
+    order, starts = observations.by_link()
     followed = ~starts[1:] & (np.diff(observations.epoch[order]) == 1)
     before, after = np.repeat(order[:-1][followed], factor), np.repeat(order[1:][followed], factor)
     step = np.arange(len(before)) % factor

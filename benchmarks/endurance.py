@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.harness import Row
 from benchmarks.service import NTRIP_REQUEST, epoch_time_s, repeating, serving
-from drivers.links.ports import TcpPort
-from drivers.streams.framing import Framer
+from drivers.framing import Framer
+from drivers.transport.ports import TcpPort
 from hil.virtual.faults import Fault
 from hil.virtual.player import Playback, Player, Sent
 from hil.virtual.receiver import Run, VirtualReceiver

@@ -9,7 +9,7 @@ import hatanaka
 
 from benchmarks.harness import MUSTARD, ONE_THREAD, SHARED, Row, Run, time_process
 from benchmarks.reading import write_repeated
-from hil.recording import load_recording
+from hil.recording.loading import load_recording
 from mustard.correction.corrector import Corrector
 from mustard.correction.guard import Guard
 from mustard.scenario.loading import load_scenario

@@ -14,9 +14,9 @@ import numpy as np
 
 from benchmarks.harness import Row
 from benchmarks.service import NTRIP_REQUEST, Server, epoch_time_s, repeating, serving
-from drivers.links.ports import TcpPort
-from drivers.streams.framing import Framer
-from hil.live.window import WINDOW_S
+from drivers.framing import Framer
+from drivers.transport.ports import TcpPort
+from hil.monitor.window import WINDOW_S
 from hil.virtual.receiver import Run, VirtualReceiver
 from mustard.scenario.loading import load_scenario
 from mustard.synthesis import DEFAULT_START_S

@@ -5,11 +5,11 @@ import time
 import numpy as np
 
 from benchmarks.harness import SHARED, Row, time_call
+from drivers.framing import Framer
+from drivers.messages.types import Epoch
 from drivers.rtcm.msm_encoder import Msm7Encoder
 from drivers.streams.decoder import StreamDecoder
-from drivers.streams.framing import Framer
 from drivers.streams.logs import read_log
-from drivers.streams.messages import Epoch
 from drivers.streams.rewriting import corrected_frames
 
 LOGS = SHARED / "data" / "logs"
@@ -21,7 +21,7 @@ def _relay(data: bytes) -> list[int]:
     for frame in Framer().feed(data):
         for message in decoder.decode(frame):
             if isinstance(message, Epoch):
-                errors_m = np.full(len(message.tracks), 0.01)
+                errors_m = np.full(len(message.links), 0.01)
                 corrected_frames(message, errors_m, errors_m)
                 encoder.encode(message.observations, errors_m, errors_m)
                 sizes.append(len(errors_m))

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from drivers.compression.unpacking import Content
 from drivers.rinex import codes
 from drivers.rinex.navigation_fields import ephemeris_from
 from drivers.time_systems import to_gps_time
-from drivers.unpacking import Content
 from mustard.arrays import Floats
 from mustard.errors import InputError, Remarks
 from mustard.gpstime import to_datetime64

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Generator
+from contextlib import closing
 from enum import StrEnum
+from os import PathLike
 from pathlib import Path
 
-from drivers.rinex.compact import is_compact
-from drivers.unpacking import Content, contents
+from drivers.compression.hatanaka import is_compact
+from drivers.compression.unpacking import Content, contents
 from mustard.errors import InputError, Remarks
 
 
@@ -72,6 +74,12 @@ def kind_of(head: bytes) -> Kind:
     return Kind.LOG if _holds_frames(head) else Kind.OTHER
 
 
+def identify(path: str | PathLike[str]) -> Kind:
+    """What a file is, from its beginning alone. An archive is what its first member of a known kind is."""
+    with closing(contents(Path(path), Remarks())) as found:
+        return next((kind for content in found if (kind := kind_of(content.head)) is not Kind.OTHER), Kind.OTHER)
+
+
 def appearance(head: bytes) -> str:
     """What a file seems to be, as the end of the sentence "it appears to be ..."."""
     known = {
@@ -101,7 +109,7 @@ def members(path: Path, wanted: str, remarks: Remarks) -> Generator[tuple[Kind, 
 
 
 def _holds_frames(head: bytes) -> bool:
-    from drivers.streams.framing import Framer
+    from drivers.framing import Framer
 
     framer = Framer()
     frames = [frame for frame in (*framer.feed(head[:65536]), *framer.flush()) if frame.protocol != "other"]

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from drivers.streams.clock import StreamClock
-from drivers.streams.messages import AttitudeReport, Level, Notice, PositionReport, Report, SatelliteView
+from drivers.messages.clock import StreamClock
+from drivers.messages.types import AttitudeReport, Level, Notice, PositionReport, Report, SatelliteView
 from mustard.frames import ecef_from_geodetic
 from mustard.gpstime import from_calendar, from_utc
 

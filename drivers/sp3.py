@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
+from drivers.compression.unpacking import Content
 from drivers.time_systems import to_gps_time, written_time_s
-from drivers.unpacking import Content
 from mustard.errors import InputError
 from mustard.orbits.precise import PreciseSamples
 

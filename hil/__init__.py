@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from mustard.facade import on_first_use
 
 if TYPE_CHECKING:
-    from hil.recording import Recording, load_recording
+    from hil.recording.loading import Recording, load_recording
 
 __all__ = ["Recording", "load_recording"]
 
-__getattr__ = on_first_use(__name__, {"Recording": "recording", "load_recording": "recording"})
+__getattr__ = on_first_use(__name__, {"Recording": "recording.loading", "load_recording": "recording.loading"})

@@ -60,7 +60,7 @@ def main() -> None:
         message = str(error)
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    from hil.console import printable
+    from hil.output.console import printable
 
     print(f"mustard: error: {printable(message)}", file=sys.stderr)
     sys.exit(2)

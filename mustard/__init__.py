@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from mustard.observations import Observations
     from mustard.orbits.catalogue import Orbits
     from mustard.prediction import Prediction
+    from mustard.receiver.tracking import Tracked, track
     from mustard.scenario.loading import load_scenario
     from mustard.scenario.model import Scenario
-    from mustard.tracking import Tracked, track
 
 __all__ = [
     "Corrections",
@@ -46,10 +46,10 @@ __getattr__ = on_first_use(
         "Orbits": "orbits.catalogue",
         "Prediction": "prediction",
         "Scenario": "scenario.model",
-        "Tracked": "tracking",
+        "Tracked": "receiver.tracking",
         "load_scenario": "scenario.loading",
         "predict": "api",
         "trace": "api",
-        "track": "tracking",
+        "track": "receiver.tracking",
     },
 )

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from mustard.arrays import Bools, Complexes, Floats, Ints
 from mustard.errors import InputError
 from mustard.frames import unit_vectors
-from mustard.kernel import kernel
+from mustard.jit.kernel import kernel
+from mustard.jit.threads import in_chunks
 from mustard.prediction import Prediction, Predictor
 from mustard.scenario.model import Scenario
 from mustard.signals import signal_named
-from mustard.threads import in_chunks
 
 _KEPT_SCENARIOS = 8
 _predictors: dict[int, Predictor] = {}

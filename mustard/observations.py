@@ -9,6 +9,7 @@ import numpy as np
 
 from mustard.arrays import Bools, Floats, Ints, Labels, factorise
 from mustard.errors import Remarks
+from mustard.links import SORTING_PLACE, links_of
 from mustard.signals import SIGNALS
 
 MEASUREMENTS = ("code_m", "phase_cycles", "doppler_hz", "cn0_dbhz")
@@ -90,6 +91,11 @@ class Observations:
         return factorise(self.signal)
 
     @cached_property
+    def link(self) -> Ints:
+        """Each row's satellite and signal as one number; see `mustard.links`."""
+        return links_of(self.satellite, self.signal)
+
+    @cached_property
     def frequency_hz(self) -> Floats:
         """Each row's carrier; NaN for a GLONASS satellite whose channel is unknown."""
         (signals, signal), (satellites, satellite) = self.signals, self.satellites
@@ -116,11 +122,10 @@ class Observations:
         """The rows of the systems with these letters."""
         return self.select(np.isin(self.satellite.astype("U1"), list(systems)))
 
-    def tracks(self) -> tuple[Ints, Bools]:
-        """The rows in order of satellite, signal and time; and in that order, where each track starts."""
-        track = self.satellites[1] * len(self.signals[0]) + self.signals[1]
-        order = np.argsort(track.astype(np.min_scalar_type(track.max(initial=0))), kind="stable")
-        return order, np.diff(track[order], prepend=-1) != 0
+    def by_link(self) -> tuple[Ints, Bools]:
+        """The rows in order of satellite, signal and time; and in that order, where each link starts."""
+        order = np.argsort(SORTING_PLACE[self.link], kind="stable")
+        return order, np.diff(self.link[order], prepend=-1) != 0
 
     def at_epochs(self, kept: Bools) -> "Observations":
         """The epochs for which `kept` is true."""
@@ -129,7 +134,7 @@ class Observations:
 
     def slips_carried(self, kept: Bools) -> Bools:
         """`slip` for a record that is to lose the other rows: their losses of lock go to the next phase kept."""
-        order, starts = self.tracks()
+        order, starts = self.by_link()
         span = np.cumsum(starts | np.roll((kept & ~np.isnan(self.phase_cycles))[order], 1))
         slip = np.empty(len(self), bool)
         slip[order] = (np.bincount(span, self.slip[order]) > 0)[span]

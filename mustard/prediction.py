@@ -10,18 +10,18 @@ import numpy as np
 
 from mustard.antenna.model import Antenna
 from mustard.arrays import Bools, Complexes, Floats, Ints, Labels, factorise
-from mustard.kernel import kernel
+from mustard.jit.kernel import kernel
+from mustard.jit.threads import in_chunks
 from mustard.motion import clearance
 from mustard.motion.platform import Motion
 from mustard.motion.poses import Poses
 from mustard.observations import Observations
+from mustard.receiver.tracking import Loop, make_loop, settle
 from mustard.scenario.model import Scenario
 from mustard.signals import SPEED_OF_LIGHT_M_S, signal_named
 from mustard.sky import Sky
-from mustard.threads import in_chunks
 from mustard.tracing.paths import Mechanism, Paths
 from mustard.tracing.tracer import Tracer
-from mustard.tracking import Loop, make_loop, settle
 
 Keep = Callable[[Paths], Bools]
 """Chooses the indirect paths that count, for splitting an error by object or mechanism."""

@@ -4,6 +4,7 @@ Carriers and codes are those of RINEX 3.05 and 4.02, section 5; chip rates and m
 interface document. A modulation that the tracking loop does not have is replaced by its main component, as noted.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,6 +15,8 @@ SPEED_OF_LIGHT_M_S = 299_792_458.0
 SYSTEMS = {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou", "J": "QZSS", "I": "NavIC", "S": "SBAS"}
 
 Modulation = Literal["bpsk", "boc11"]
+BAND_CENTRES_HZ = {"L1": 1575.42e6, "L2": 1227.60e6, "L5": 1176.45e6, "L6": 1278.75e6}
+"""The bands for which an antenna has a pattern. A carrier belongs to the band whose centre is nearest."""
 
 
 @dataclass(frozen=True)
@@ -101,3 +104,8 @@ def systems_named(letters: str) -> str:
         known = ", ".join(f"{letter} ({name})" for letter, name in SYSTEMS.items())
         raise InputError(f"'{letters}' is not a list of system letters; choose from {known}")
     return chosen
+
+
+def band_of(frequency_hz: float, bands: Iterable[str] = BAND_CENTRES_HZ) -> str:
+    """The nearest of `bands`. Of all four: E1, B1 and G1 are in L1; G2 and E5b in L2; E5a in L5; E6 and B3 in L6."""
+    return min(bands, key=lambda band: abs(BAND_CENTRES_HZ[band] - frequency_hz))

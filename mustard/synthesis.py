@@ -18,11 +18,11 @@ from mustard.motion.poses import Poses
 from mustard.observations import Observations, Station
 from mustard.orbits.catalogue import Orbits
 from mustard.prediction import Prediction, Predictor
+from mustard.receiver.smoothing import Smoother
 from mustard.scenario.model import Scenario
 from mustard.scenario.platform import Platform, Site
 from mustard.signals import SIGNALS, SPEED_OF_LIGHT_M_S, signal_named
 from mustard.sky import Sky, look
-from mustard.smoothing import Smoother
 
 PosesAt = Callable[[Floats], Poses]
 

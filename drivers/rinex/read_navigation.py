@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from drivers.compression.unpacking import Content
 from drivers.rinex import labels
 from drivers.rinex.navigation_fields import NEWER_MESSAGES, ephemeris_from
 from drivers.time_systems import written_time_s
-from drivers.unpacking import Content
 from mustard.errors import InputError
 from mustard.orbits.ephemeris import Ephemeris
 

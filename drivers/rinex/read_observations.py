@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from drivers.compression.hatanaka import expanded
+from drivers.compression.unpacking import Content
 from drivers.rinex.codes import PHASE
-from drivers.rinex.compact import expanded
 from drivers.rinex.layout import Layout
 from drivers.rinex.records import Records, read_records
 from drivers.rinex.scanning import Block, Scanner
-from drivers.unpacking import Content
 from mustard.arrays import Bools, Labels, factorise, label_keys
 from mustard.errors import InputError
 from mustard.merging import Collector
@@ -71,10 +71,10 @@ def mark_wraps(observations: Observations) -> None:
     phase = observations.phase_cycles
     if max(np.fmax.reduce(phase, initial=0.0), -np.fmin.reduce(phase, initial=0.0)) < WRAP_CYCLES / 2:
         return
-    order, starts = observations.tracks()
+    order, starts = observations.by_link()
     present = ~np.isnan(phase)[order]
-    order, track = order[present], np.cumsum(starts)[present]
-    wrapped = order[1:][(np.abs(np.diff(phase[order])) > 0.8 * WRAP_CYCLES) & (np.diff(track) == 0)]
+    order, link = order[present], np.cumsum(starts)[present]
+    wrapped = order[1:][(np.abs(np.diff(phase[order])) > 0.8 * WRAP_CYCLES) & (np.diff(link) == 0)]
     observations.slip[wrapped] = True
     observations.remarks.add("a phase jumps by 1e9 cycles, and a new arc starts", count=len(wrapped))
 

@@ -7,13 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.files import identify
-from drivers.kinds import Kind, members
-from drivers.packing import write_packed
+from drivers.compression.hatanaka import expanded
+from drivers.compression.packing import write_packed
+from drivers.kinds import Kind, identify, members
 from drivers.rinex import cells, labels
 from drivers.rinex.cells import BLANK, Bytes
 from drivers.rinex.codes import CODE, PHASE
-from drivers.rinex.compact import expanded
 from drivers.rinex.layout import Layout
 from drivers.rinex.records import Records, read_records
 from drivers.rinex.scanning import Block, Scanner

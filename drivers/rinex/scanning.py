@@ -10,6 +10,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
+from drivers.compression.unpacking import Content
 from drivers.rinex import labels
 from drivers.rinex.cells import BLANK
 from drivers.rinex.continuity import is_shifted
@@ -17,7 +18,6 @@ from drivers.rinex.header import Header
 from drivers.rinex.layout import Layout
 from drivers.rinex.lines import Lines
 from drivers.time_systems import written_time_s
-from drivers.unpacking import Content
 from mustard.errors import InputError
 from mustard.observations import Event, Station
 

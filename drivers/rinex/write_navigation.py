@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from drivers.packing import write_packed
+from drivers.compression.packing import write_packed
 from drivers.rinex import labels
 from drivers.rinex.navigation_fields import numbers_of
 from mustard.gpstime import to_datetime

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.packing import write_packed
+from drivers.compression.packing import write_packed
 from drivers.rinex import cells, labels
 from drivers.rinex.cells import BLANK, Bytes
 from drivers.rinex.codes import CODE, LETTERS, PHASE

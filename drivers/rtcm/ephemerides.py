@@ -1,10 +1,10 @@
 """RTCM 3's ephemeris messages. They carry the broadcast integers, in another order."""
 
+from drivers.framing import message_number, payload_of, rtcm_frame
+from drivers.messages.broadcasts import Broadcast
 from drivers.navbits.glonass import state_fields
 from drivers.navbits.kepler import kepler_fields
 from drivers.navbits.layout import Layout
-from drivers.rtcm.frame import message_number, payload_of, rtcm_frame
-from drivers.streams.broadcasts import Broadcast
 from mustard.orbits.ephemeris import Ephemeris, KeplerEphemeris
 
 _ORBIT = """crs:s{0} delta_n:s16 m0:s32 cuc:s{0} e:32 cus:s{0} sqrt_a:32 toe:{1}

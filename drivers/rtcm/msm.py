@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.framing import RTCM_HEADER_BYTES, message_number, payload_of, rtcm_frame
+from drivers.messages.locks import SlipWatch
 from drivers.navbits.glonass import learn_channels
 from drivers.rtcm import msm_format as msm
-from drivers.rtcm.frame import HEADER_BYTES, message_number, payload_of, rtcm_frame
-from drivers.streams.locks import SlipWatch
-from drivers.streams.tracks import (
-    FIRST_TRACK,
+from mustard.arrays import Bools, Floats, Ints
+from mustard.errors import Remarks
+from mustard.links import (
+    FIRST_LINK,
     NUMBERS,
     SATELLITE_OF,
     SIGNAL_OF,
@@ -21,8 +23,6 @@ from drivers.streams.tracks import (
     rows_of,
     wavelengths_m,
 )
-from mustard.arrays import Bools, Floats, Ints
-from mustard.errors import Remarks
 from mustard.observations import Observations
 
 MSM_NUMBERS = frozenset(first + level for first in msm.SYSTEM_NUMBERS.values() for level in msm.LEVELS)
@@ -53,7 +53,7 @@ _LOCK_S = _lock_table_s()
 class _Shape(NamedTuple):
     bits: int
     cells: Ints
-    """A column for each cell: where each field starts in the frame, then the cell's track (or −1) and level."""
+    """A column for each cell: where each field starts in the frame, then the cell's link (or −1) and level."""
 
 
 def _set_places(mask: int, width: int) -> list[int]:
@@ -67,18 +67,18 @@ def _shape_of(number: int, satellite_mask: int, signal_mask: int, cell_mask: int
     names = [_SIGNAL_OF.get((system, place + 1), "") for place in _set_places(signal_mask, 32)]
     grid = len(numbers) * len(names)
     satellite, signal = np.divmod(np.array(_set_places(cell_mask, grid), np.int64), max(len(names), 1))
-    first_track = np.array([FIRST_TRACK.get(name, -NUMBERS) for name in names], np.int64)
+    first_link = np.array([FIRST_LINK.get(name, -NUMBERS) for name in names], np.int64)
     widths = _WIDTHS[:, level - msm.LEVELS[0], None]
     by_satellite = np.arange(len(_FIELDS))[:, None] < len(msm.SATELLITE_FIELDS)
     sizes = widths * np.where(by_satellite, len(numbers), len(satellite))
-    ends = 8 * HEADER_BYTES + msm.HEADER_BITS + 64 + 32 + grid + np.cumsum(sizes, axis=0)
+    ends = 8 * RTCM_HEADER_BYTES + msm.HEADER_BITS + 64 + 32 + grid + np.cumsum(sizes, axis=0)
     starts = ends - sizes + widths * np.where(by_satellite, satellite, np.arange(len(satellite)))
-    tracks = np.maximum(first_track[signal] + numbers[satellite], -1)
-    return _Shape(int(ends[-1, 0]), np.vstack([starts, tracks, np.full(len(tracks), level)]))
+    links = np.maximum(first_link[signal] + numbers[satellite], -1)
+    return _Shape(int(ends[-1, 0]), np.vstack([starts, links, np.full(len(links), level)]))
 
 
 def _shape(frame: bytes) -> _Shape:
-    bits = int.from_bytes(frame[HEADER_BYTES : HEADER_BYTES + _MASKS_BYTES].ljust(_MASKS_BYTES, b"\0"))
+    bits = int.from_bytes(frame[RTCM_HEADER_BYTES : RTCM_HEADER_BYTES + _MASKS_BYTES].ljust(_MASKS_BYTES, b"\0"))
     rest = 8 * _MASKS_BYTES - msm.HEADER_BITS - 96
     satellites, signals = bits >> rest + 32 & 2**64 - 1, bits >> rest & 2**32 - 1
     grid = satellites.bit_count() * signals.bit_count()
@@ -101,7 +101,7 @@ class _Cells:
         table = np.concatenate(columns, axis=1)
         self.bounds = list(accumulate(map(len, frames), initial=0))
         self.frame = np.repeat(np.arange(len(frames)), [cells.shape[1] for cells in columns])
-        self.tracks, self.level = table[-2:]
+        self.links, self.level = table[-2:]
         self.starts = table[:-2] + 8 * np.array(self.bounds)[self.frame]
         self.widths = _WIDTHS[:, self.level - msm.LEVELS[0]]
         self.data = b"".join([*frames, bytes(4)])
@@ -122,23 +122,23 @@ class MsmReader:
         self._channels = glonass_channels
         self._remarks = remarks
 
-    def read(self, times_s: Floats, epochs: Sequence[Sequence[bytes]]) -> tuple[Observations, Ints]:
-        """The observations of each epoch's frames, and each row's track. Of two levels the higher is taken."""
+    def read(self, times_s: Floats, epochs: Sequence[Sequence[bytes]]) -> Observations:
+        """The observations of each epoch's frames. Of two levels the higher is taken."""
         cells = _Cells(
             [frame for frames in epochs for frame in sorted(frames, key=lambda f: -(message_number(f) % 10))]
         )
         epoch = np.repeat(np.arange(len(epochs)), [len(frames) for frames in epochs])[cells.frame]
-        self._remarks.add("skipped an MSM signal whose number is unknown", count=int((cells.tracks < 0).sum()))
-        keep = (cells.tracks >= 0) & first_of_each(epoch, cells.tracks)
-        epoch, tracks, level = epoch[keep], cells.tracks[keep], cells.level[keep]
+        self._remarks.add("skipped an MSM signal whose number is unknown", count=int((cells.links < 0).sum()))
+        keep = (cells.links >= 0) & first_of_each(epoch, cells.links)
+        epoch, links, level = epoch[keep], cells.links[keep], cells.level[keep]
         values = cells.values[:, keep]
         signed = dict(zip(_FIELDS, values, strict=True))
         top_ten = dict(zip(_FIELDS, values.view(np.uint32) >> 22, strict=True))
 
         has_rates = level & 1 == 1
-        told = has_rates & is_glonass(tracks)
-        learn_channels(self._channels, tracks[told] % NUMBERS, top_ten["channel"][told] >> 6)
-        wavelength_m = wavelengths_m(tracks, self._channels)
+        told = has_rates & is_glonass(links)
+        learn_channels(self._channels, links[told] % NUMBERS, top_ten["channel"][told] >> 6)
+        wavelength_m = wavelengths_m(links, self._channels)
         whole_ms = top_ten["whole_ms"] >> 2
         rough_m = np.where(
             whole_ms == msm.NO_WHOLE_MS, np.nan, (whole_ms << 10 | top_ten["rough_ms"]) * msm.ROUGH_STEP_M
@@ -153,29 +153,28 @@ class MsmReader:
             count=int((np.isfinite(phase_m) & ~has_phase).sum()),
         )
         least_s, most_s = _LOCK_S[:, level // 6, top_ten["lock"]]
-        observations = Observations(
+        return Observations(
             times_s,
             epoch,
-            SATELLITE_OF[tracks],
-            SIGNAL_OF[tracks],
+            SATELLITE_OF[links],
+            SIGNAL_OF[links],
             code_m=rough_m + _signed(signed["code"], msm.CODE_SPAN_M),
             phase_cycles=phase_cycles,
             doppler_hz=np.where(has_rates, -rate_m_s / wavelength_m, np.nan),
             cn0_dbhz=np.where(top_ten["cn0"] > 0, top_ten["cn0"] / 16, np.nan),
-            slip=self.locks.slips(tracks, times_s[epoch], (least_s, most_s), has_phase),
+            slip=self.locks.slips(links, times_s[epoch], (least_s, most_s), has_phase),
             half_cycle=has_phase & (signed["half_cycle"] != 0),
             glonass_channels=dict(self._channels),
         )
-        return observations, tracks
 
 
-def corrected_msm(frames: Sequence[bytes], tracks: Ints, code_m: Floats, carrier_m: Floats, drop: Bools) -> list[bytes]:
+def corrected_msm(frames: Sequence[bytes], links: Ints, code_m: Floats, carrier_m: Floats, drop: Bools) -> list[bytes]:
     """The frames with these errors taken off, to the step of their own fields. Every other bit is kept.
 
-    A dropped track's code and phase are marked invalid, as is a value that the correction pushes out of its field.
+    A dropped link's code and phase are marked invalid, as is a value that the correction pushes out of its field.
     """
     cells = _Cells(frames)
-    row = rows_of(cells.tracks, tracks)
+    row = rows_of(cells.links, links)
     fields = [_FIELDS["code"], _FIELDS["phase"]]
     starts, widths, old = cells.starts[fields], cells.widths[fields], cells.values[fields]
     errors = np.stack([np.append(code_m / msm.CODE_SPAN_M, 0), np.append(carrier_m / msm.PHASE_SPAN_M, 0)])[:, row]

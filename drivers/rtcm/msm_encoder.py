@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.framing import rtcm_frame
+from drivers.messages.locks import LockTimer
 from drivers.navbits.glonass import CHANNEL_OFFSET, MOSCOW_AHEAD_S
 from drivers.rtcm import msm_format as msm
-from drivers.rtcm.frame import rtcm_frame
-from drivers.streams.locks import LockTimer
-from drivers.streams.tracks import NUMBERS, SATELLITE_OF, SIGNAL_OF, TRACKS, tracks_of, wavelengths_m
 from mustard.arrays import Bools, Floats, Ints
 from mustard.errors import Remarks
 from mustard.gpstime import BEIDOU_LAG_S, DAY_S, WEEK_S, leap_seconds
+from mustard.links import LINKS, NUMBERS, SATELLITE_OF, SIGNAL_OF, wavelengths_m
 from mustard.observations import Observations
 from mustard.signals import SPEED_OF_LIGHT_M_S
 
@@ -32,7 +32,7 @@ _TIME_RESOLUTION_S = 5e-7
 _SYSTEMS = list(msm.SYSTEM_NUMBERS)
 _SYSTEM_OF = np.repeat([_SYSTEMS.index(name[0]) for name in SIGNAL_OF[::NUMBERS]], NUMBERS)
 _SIGNAL_NUMBER_OF = np.repeat([msm.SIGNAL_NUMBERS.get(name, 0) for name in SIGNAL_OF[::NUMBERS]], NUMBERS)
-_MASK_PLACE_OF = np.arange(TRACKS) % NUMBERS - np.array([msm.FIRST_SATELLITE.get(s, 1) for s in _SYSTEMS])[_SYSTEM_OF]
+_MASK_PLACE_OF = np.arange(LINKS) % NUMBERS - np.array([msm.FIRST_SATELLITE.get(s, 1) for s in _SYSTEMS])[_SYSTEM_OF]
 _CARRIED = (_SIGNAL_NUMBER_OF > 0) & (_MASK_PLACE_OF >= 0) & (_MASK_PLACE_OF < 64)
 _SENDING_ORDER = (_SYSTEM_OF * 64 + _MASK_PLACE_OF) * 64 + _SIGNAL_NUMBER_OF
 
@@ -46,7 +46,7 @@ class _Message(NamedTuple):
 
 
 class _Plan(NamedTuple):
-    """How a set of tracks is sent. It changes only when a signal comes or goes."""
+    """How a set of links is sent. It changes only when a signal comes or goes."""
 
     first_cell: Ints
     """Of each satellite."""
@@ -60,13 +60,13 @@ def _mask(places: Iterable[int], width: int) -> int:
 
 
 @lru_cache(maxsize=64)
-def _plan(tracks_in_order: bytes) -> _Plan:
-    tracks = np.frombuffer(tracks_in_order, np.int64)
-    owner = _SENDING_ORDER[tracks] // 64
+def _plan(links_in_order: bytes) -> _Plan:
+    links = np.frombuffer(links_in_order, np.int64)
+    owner = _SENDING_ORDER[links] // 64
     opens = np.concatenate(([True], owner[1:] != owner[:-1]))
     first_cell, satellite = np.flatnonzero(opens), np.cumsum(opens) - 1
-    bounds, systems = [*first_cell.tolist(), len(tracks)], (owner[first_cell] // 64).tolist()
-    places, signal = (owner[first_cell] % 64).tolist(), (_SIGNAL_NUMBER_OF[tracks] - 1).tolist()
+    bounds, systems = [*first_cell.tolist(), len(links)], (owner[first_cell] // 64).tolist()
+    places, signal = (owner[first_cell] % 64).tolist(), (_SIGNAL_NUMBER_OF[links] - 1).tolist()
     pairs, messages, start = list(zip(satellite.tolist(), signal, strict=True)), [], 0
     while start < len(systems):
         system_end = start + systems[start:].count(systems[start])
@@ -118,7 +118,7 @@ class Msm7Encoder:
         self.remarks = Remarks()
         self._station_id = station_id
         self._timer = LockTimer()
-        self._cycles_off = np.zeros(TRACKS)
+        self._cycles_off = np.zeros(LINKS)
 
     def encode(
         self,
@@ -128,13 +128,13 @@ class Msm7Encoder:
         drop: Bools | None = None,
     ) -> bytes:
         """One epoch, less these errors by row (NaN is none) and without the dropped rows. No rows give no bytes."""
-        time_s, every = float(observations.times_s[0]), tracks_of(observations.satellite, observations.signal)
+        time_s, every = float(observations.times_s[0]), observations.link
         self._timer.lock_s(every, time_s, observations.slip)
         rows = self._rows(every, drop)
         if not len(rows):
             return b""
-        tracks, time_ms = every[rows], round(time_s * 1e3)
-        wavelength_m = wavelengths_m(tracks, observations.glonass_channels)
+        links, time_ms = every[rows], round(time_s * 1e3)
+        wavelength_m = wavelengths_m(links, observations.glonass_channels)
         # The tag is sent in whole milliseconds. Rounding it steps the receiver's clock, which is in every range.
         ahead_s = time_s - time_ms / 1e3
         ahead_m = SPEED_OF_LIGHT_M_S * ahead_s if abs(ahead_s) > _TIME_RESOLUTION_S else 0.0
@@ -142,20 +142,20 @@ class Msm7Encoder:
         for range_m, error_m in zip(ranges_m, (code_m, carrier_m), strict=True):
             if error_m is not None:
                 np.subtract(range_m, error_m[rows], out=range_m, where=np.isfinite(error_m[rows]))
-        plan = _plan(tracks.tobytes())
-        by_satellite, by_cell = self._fields(observations, rows, tracks, plan, (*ranges_m, wavelength_m))
+        plan = _plan(links.tobytes())
+        by_satellite, by_cell = self._fields(observations, rows, links, plan, (*ranges_m, wavelength_m))
         return self._frames(plan, time_ms, _bits(by_satellite, _SATELLITE_WIDTHS), _bits(by_cell, _CELL_WIDTHS))
 
-    def _rows(self, tracks: Ints, drop: Bools | None) -> Ints:
+    def _rows(self, links: Ints, drop: Bools | None) -> Ints:
         """Those to send, in the order of sending."""
-        carried = _CARRIED[tracks]
-        for signal in SIGNAL_OF[tracks[~carried]].tolist():
+        carried = _CARRIED[links]
+        for signal in SIGNAL_OF[links[~carried]].tolist():
             self.remarks.add(f"MSM has no number for {signal} or for its satellite; left it out")
         rows = np.flatnonzero(carried if drop is None else carried & ~drop)
-        return rows[np.unique(_SENDING_ORDER[tracks[rows]], return_index=True)[1]]
+        return rows[np.unique(_SENDING_ORDER[links[rows]], return_index=True)[1]]
 
     def _fields(
-        self, observations: Observations, rows: Ints, tracks: Ints, plan: _Plan, metres: tuple[Floats, ...]
+        self, observations: Observations, rows: Ints, links: Ints, plan: _Plan, metres: tuple[Floats, ...]
     ) -> tuple[list[Floats], list[Floats]]:
         code_m, phase_m, wavelength_m = metres
         cn0_dbhz = np.fmin(np.fmax(observations.cn0_dbhz[rows], 0), 1023 / 16)
@@ -167,15 +167,15 @@ class Msm7Encoder:
         lost = int((np.isfinite(code_m) & (code == -(2**19))).sum())
         self.remarks.add("a code was too far from its satellite's others, or from any range, for MSM", count=lost)
 
-        fine_phase_m, moved = self._within_span(tracks, phase_m - rough_m, wavelength_m, observations.slip[rows])
-        lock_ms = np.rint(1e3 * self._timer.lock_s(tracks, float(observations.times_s[0]), moved))
+        fine_phase_m, moved = self._within_span(links, phase_m - rough_m, wavelength_m, observations.slip[rows])
+        lock_ms = np.rint(1e3 * self._timer.lock_s(links, float(observations.times_s[0]), moved))
         rate_m_s = -observations.doppler_hz[rows] * wavelength_m
         rough_rate = _signed(_centres(rate_m_s, cn0_dbhz, plan, 2.0), "rough_rate")
         channel = [
             observations.glonass_channels.get(name, _NO_CHANNEL - CHANNEL_OFFSET) + CHANNEL_OFFSET
             if name[0] == "R"
             else 0
-            for name in SATELLITE_OF[tracks[plan.first_cell]].tolist()
+            for name in SATELLITE_OF[links[plan.first_cell]].tolist()
         ]
         return [whole_ms, np.array(channel), rough_ms, rough_rate], [
             code,
@@ -186,11 +186,11 @@ class Msm7Encoder:
             _signed((rate_m_s - rough_rate[plan.satellite]) / msm.RATE_STEP_M_S, "rate"),
         ]
 
-    def _within_span(self, tracks: Ints, phase_m: Floats, wavelength_m: Floats, slip: Bools) -> tuple[Floats, Bools]:
+    def _within_span(self, links: Ints, phase_m: Floats, wavelength_m: Floats, slip: Bools) -> tuple[Floats, Bools]:
         """A phase too far from the code is moved by whole cycles, which is a slip, and stays so moved for its arc."""
-        cycles = np.where(slip, 0.0, self._cycles_off[tracks])
+        cycles = np.where(slip, 0.0, self._cycles_off[links])
         moved = np.abs(phase_m - cycles * wavelength_m) > msm.PHASE_SPAN_M - 1.0
-        self._cycles_off[tracks] = cycles = np.where(moved, np.rint(phase_m / wavelength_m), cycles)
+        self._cycles_off[links] = cycles = np.where(moved, np.rint(phase_m / wavelength_m), cycles)
         return phase_m - cycles * wavelength_m, moved
 
     def _frames(self, plan: _Plan, time_ms: int, by_satellite: list[Bits], by_cell: list[Bits]) -> bytes:

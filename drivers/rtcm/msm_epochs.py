@@ -2,13 +2,12 @@
 
 from typing import NamedTuple
 
+from drivers.framing import Frame, message_number
+from drivers.messages.clock import StreamClock
+from drivers.messages.types import Measurements
 from drivers.navbits.glonass import MOSCOW_AHEAD_S
-from drivers.rtcm.frame import message_number
 from drivers.rtcm.msm import require_whole
 from drivers.rtcm.msm_format import SYSTEM_NUMBERS
-from drivers.streams.clock import StreamClock
-from drivers.streams.framing import Frame
-from drivers.streams.messages import Measurements
 from mustard.gpstime import BEIDOU_LAG_S, DAY_S, WEEK_S, leap_seconds, nearest
 
 _SYSTEM_OF = {number // 10: system for system, number in SYSTEM_NUMBERS.items()}

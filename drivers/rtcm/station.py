@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from drivers.framing import message_number, payload_of, rtcm_frame
+from drivers.messages.types import printable
 from drivers.navbits.layout import Layout
-from drivers.rtcm.frame import message_number, payload_of, rtcm_frame
-from drivers.streams.messages import printable
 from mustard.gpstime import DAY_S, from_utc
 from mustard.observations import Station
 

@@ -10,10 +10,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from drivers.streams.framing import Frame, Framer
-from drivers.streams.interpreter import NO_DATE, Interpreter
-from drivers.streams.messages import RAWX_LEADS_S, AttitudeReport, Measurements, Notice, PositionReport
-from drivers.streams.readers import MeasurementReader
+from drivers.framing import Frame, Framer
+from drivers.messages.types import RAWX_LEADS_S, AttitudeReport, Measurements, Notice, PositionReport
+from drivers.streams.parser import NO_DATE, StreamParser
 from drivers.ubx.rawx import is_empty
 from drivers.ubx.signals import NO_L5, lacks_gps_l5
 from mustard.errors import InputError, Remarks
@@ -77,9 +76,9 @@ def _frames(file: BinaryIO, framer: Framer) -> Iterator[Frame]:
 def _start_s(file: BinaryIO, date_s: float | None) -> float | None:
     if date_s is not None and date_s % DAY_S == 0:
         date_s += DAY_S / 2  # a day was given, and GLONASS may give only the time of day
-    stream = Interpreter(date_s, views=False)
+    stream = StreamParser(date_s, views=False)
     for frame in islice(_frames(file, Framer()), None if date_s is None else _FRAMES_TO_CHECK_A_DATE):
-        stream.interpret(frame)
+        stream.parse(frame)
         if stream.clock.dated:
             return stream.clock.time_s
     return date_s
@@ -89,8 +88,8 @@ def _read(file: BinaryIO, name: str | None, date_s: float | None, pashr_signs: t
     remarks, framer, start_s = Remarks(), Framer(), _start_s(file, date_s)
     if date_s is not None and start_s is not None and abs(start_s - date_s) > WEEK_S / 2:
         remarks.add(f"the log's own date, {to_datetime(start_s):%Y-%m-%d}, was used in place of the one given")
-    stream = Interpreter(start_s, pashr_signs, views=False)
-    items = [item for frame in _frames(file, framer) for item in stream.interpret(frame)] + stream.msm.finish()
+    stream = StreamParser(start_s, pashr_signs, views=False)
+    items = [item for frame in _frames(file, framer) for item in stream.parse(frame)] + stream.msm.finish()
     if stream.awaited == NO_DATE:
         raise InputError(f"{NO_DATE}; give the day of the recording with --date YYYY-MM-DD", name)
     _note_losses(stream, framer.counts, [item for item in items if isinstance(item, Notice)], remarks)
@@ -110,7 +109,7 @@ def _read(file: BinaryIO, name: str | None, date_s: float | None, pashr_signs: t
     )
 
 
-def _note_losses(stream: Interpreter, counts: Counter[str], notices: list[Notice], remarks: Remarks) -> None:
+def _note_losses(stream: StreamParser, counts: Counter[str], notices: list[Notice], remarks: Remarks) -> None:
     remarks.add("skipped a frame whose checksum is wrong", count=counts["bad_checksums"])
     if counts["other_bytes"]:
         remarks.add(f"skipped {counts['other_bytes']} bytes that are in no whole UBX, NMEA or RTCM 3 frame")
@@ -155,18 +154,18 @@ def _away_from(
     return [epoch for epoch, keep in zip(epochs, clear.tolist(), strict=True) if keep]
 
 
-def _observations(epochs: list[Measurements], stream: Interpreter) -> Observations:
-    reader, collector = MeasurementReader(stream), Collector()
+def _observations(epochs: list[Measurements], stream: StreamParser) -> Observations:
+    collector = Collector()
     for _, run in groupby(epochs, lambda epoch: epoch.protocol):
         while batch := list(islice(run, _BATCH_EPOCHS)):
-            collector.add(reader.read(batch)[0])
+            collector.add(stream.unpack(batch))
     return collector.finish()
 
 
 def _station(told: Station, positions: list[PositionReport], from_msm: bool) -> Station:
     """The station messages if they go with the observations; else the receiver's median fix, if it stood still."""
     station = told if from_msm else Station()
-    fixes = np.array([report.position_ecef_m for report in positions if not report.source.startswith("RTCM")])
+    fixes = np.array([report.position_ecef_m for report in positions if not report.is_station])
     if station.position_ecef_m or not len(fixes):
         return station
     x, y, z = median = np.median(fixes, axis=0).tolist()

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from drivers.messages.types import Epoch
 from drivers.rtcm.msm import corrected_msm
-from drivers.streams.messages import Epoch
-from drivers.streams.tracks import band_tracks, rows_of, tracks_of
 from drivers.ubx.rawx import corrected_rawx
 from mustard.arrays import Bools, Floats
+from mustard.links import band_links, rows_of
 from mustard.observations import Observations
 from mustard.signals import SPEED_OF_LIGHT_M_S
 
@@ -15,11 +15,11 @@ _CARRY_LIMIT_S = 2.0
 
 def corrected_frames(epoch: Epoch, code_m: Floats, carrier_m: Floats, drop: Bools | None = None) -> list[bytes]:
     """Each of the epoch's frames with these errors, by row, subtracted. NaN leaves a value as it is."""
-    drop = np.zeros(len(epoch.tracks), bool) if drop is None else drop
+    drop = np.zeros(len(epoch.links), bool) if drop is None else drop
     if epoch.protocol == "rtcm":
-        return corrected_msm([frame.data for frame in epoch.frames], epoch.tracks, code_m, carrier_m, drop)
+        return corrected_msm([frame.data for frame in epoch.frames], epoch.links, code_m, carrier_m, drop)
     phase_cycles = carrier_m * epoch.observations.frequency_hz / SPEED_OF_LIGHT_M_S
-    return [corrected_rawx(epoch.frames[0].data, epoch.tracks, code_m, phase_cycles, drop)]
+    return [corrected_rawx(epoch.frames[0].data, epoch.links, code_m, phase_cycles, drop)]
 
 
 def carried_over(values: Floats, source: Observations, target: Observations) -> Floats:
@@ -29,6 +29,6 @@ def carried_over(values: Floats, source: Observations, target: Observations) -> 
     """
     if abs(source.times_s[0] - target.times_s[0]) > _CARRY_LIMIT_S:
         return np.full(len(target), np.nan)
-    wanted, known = (tracks_of(side.satellite, side.signal) for side in (target, source))
-    exact, by_band = rows_of(wanted, known), rows_of(band_tracks(wanted), band_tracks(known))
+    wanted, known = target.link, source.link
+    exact, by_band = rows_of(wanted, known), rows_of(band_links(wanted), band_links(known))
     return np.append(values, np.nan)[np.where(exact >= 0, exact, by_band)]

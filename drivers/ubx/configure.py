@@ -8,9 +8,8 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import partial
 
-from drivers.streams.framing import Framer
-from drivers.streams.messages import Notice
-from drivers.ubx.frame import ubx_frame
+from drivers.framing import Framer, ubx_frame
+from drivers.messages.types import Notice
 
 ACK, NAK = b"\x05\x01", b"\x05\x00"
 CFG_PRT, CFG_MSG, CFG_VALSET = b"\x06\x00", b"\x06\x01", b"\x06\x8a"
@@ -20,7 +19,7 @@ UART1, UART2, USB = 1, 2, 3
 UBX_OUTPUT_KEYS = (0x10720001, 0x10740001, 0x10760001, 0x10780001, 0x107A0001)
 """By port number: I2C, UART1, UART2, USB, SPI."""
 
-GREETING = ubx_frame(MON_VER[0], MON_VER[1], b"")
+VERSION_POLL = ubx_frame(MON_VER[0], MON_VER[1], b"")
 """A question that changes nothing, to make a receiver speak whose outputs are all off."""
 
 _ANSWER_TIME_S = 1.5

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from drivers.streams.clock import StreamClock
-from drivers.streams.messages import AttitudeReport, Level, Notice, PositionReport, Report, SatelliteView
-from drivers.ubx.frame import ubx_frame
+from drivers.framing import ubx_frame
+from drivers.messages.clock import StreamClock
+from drivers.messages.types import AttitudeReport, Level, Notice, PositionReport, Report, SatelliteView
 from drivers.ubx.signals import SIGNALS, satellite_named
 from mustard.arrays import Floats
 from mustard.frames import ecef_from_geodetic, ecef_from_local, geodetic_from_ecef

@@ -3,11 +3,11 @@
 import struct
 from typing import NamedTuple
 
+from drivers.framing import UBX_HEADER_BYTES, UBX_OVERHEAD_BYTES, ubx_frame
+from drivers.messages.broadcasts import Broadcast
 from drivers.navbits import beidou, galileo, glonass, gps
 from drivers.navbits.layout import Fields
 from drivers.navbits.pages import PageFormat
-from drivers.streams.broadcasts import Broadcast
-from drivers.ubx.frame import HEADER_BYTES, OVERHEAD_BYTES, ubx_frame
 from drivers.ubx.signals import BEIDOU, BEIDOU_D2_SIGNALS, GLONASS, satellite_named
 from mustard.orbits.ephemeris import KeplerEphemeris
 
@@ -44,14 +44,14 @@ class PageCollector:
 
     def add(self, frame: bytes, now_s: float | None) -> Broadcast | None:
         """The ephemeris that this frame completes, if any. Raises `ValueError` for a damaged page."""
-        gnss_id, sv_id, sig_id, channel, count = _HEADER.unpack_from(frame, HEADER_BYTES)[:5]
-        if len(frame) != OVERHEAD_BYTES + _HEADER.size + 4 * count:
+        gnss_id, sv_id, sig_id, channel, count = _HEADER.unpack_from(frame, UBX_HEADER_BYTES)[:5]
+        if len(frame) != UBX_OVERHEAD_BYTES + _HEADER.size + 4 * count:
             raise ValueError("its length does not match its number of words")
         form = _FORMATS.get((gnss_id, sig_id))
         if form is beidou.D1 and beidou.GEOSTATIONARY[sv_id]:
             form = beidou.D2
         if form is None or not (
-            page := form.page(struct.unpack_from(f"<{count}I", frame, HEADER_BYTES + _HEADER.size))
+            page := form.page(struct.unpack_from(f"<{count}I", frame, UBX_HEADER_BYTES + _HEADER.size))
         ):
             return None
         if not (satellite := satellite_named(gnss_id, sv_id)):

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from drivers.navbits.beidou import GEOSTATIONARY
-from drivers.streams.tracks import FIRST_TRACK, TRACKS
 from mustard.arrays import Ints
+from mustard.links import FIRST_LINK, LINKS
 
 # gnssId: system letter, the range of svId, and what svId has more than the satellite's number
 SYSTEMS = {
@@ -50,22 +50,22 @@ def satellite_named(gnss_id: int, sv_id: int) -> str | None:
 
 
 @cache
-def track_table() -> Ints:
-    """The track of each gnssId, sigId and svId, or −1. The last gnssId and sigId stand for all higher ones."""
+def link_table() -> Ints:
+    """The link of each gnssId, sigId and svId, or −1. The last gnssId and sigId stand for all higher ones."""
     table = np.full((9, 17, 256), -1)
     for gnss_id, (_, numbers, offset) in SYSTEMS.items():
         for sig_id, name in SIGNALS[gnss_id].items():
-            table[gnss_id, sig_id, numbers] = FIRST_TRACK[name] + np.array(numbers) - offset
+            table[gnss_id, sig_id, numbers] = FIRST_LINK[name] + np.array(numbers) - offset
     return table
 
 
 @cache
 def identifier_table() -> Ints:
-    """The gnssId, sigId and svId of each track; −1 if u-blox has none."""
-    places = np.argwhere(track_table() >= 0)
+    """The gnssId, sigId and svId of each link; −1 if u-blox has none."""
+    places = np.argwhere(link_table() >= 0)
     gnss_id, sig_id, sv_id = places.T
     d2 = np.isin(sig_id, BEIDOU_D2_SIGNALS)
     places = places[(gnss_id != BEIDOU) | (d2 == GEOSTATIONARY[sv_id]) | (sig_id >= 5) & ~d2]
-    table = np.full((TRACKS, 3), -1)
-    table[track_table()[tuple(places.T)]] = places
+    table = np.full((LINKS, 3), -1)
+    table[link_table()[tuple(places.T)]] = places
     return table

@@ -7,12 +7,13 @@ import numpy as np
 
 from hil.batch.inventory import Entry
 from hil.batch.runner import Outcome
-from hil.compare.findings import SHORT_S, shown, verdict, worst_sector
+from hil.compare.findings import SHORT_S, shown, worst_sector
 from hil.compare.summary import Data
-from hil.outputs import output_folder
+from hil.output.files import output_folder
+from hil.output.spreadsheet import write_csv
 from hil.pages.figures import chart, line
 from hil.pages.report import Link, Report
-from hil.spreadsheet import write_csv
+from mustard.analysis.verdicts import verdict
 
 # name in index.csv: title on the page, decimals
 _FIGURES = {
@@ -82,7 +83,8 @@ def _write_page(path: Path, ranking: list[tuple[Outcome, Data]], problems: list[
         [
             f"Station-days ranked: {len(ranking)}. Files or days that could not be used: {len(problems)}.",
             *(
-                f"{day.station} on {day.date} has the {word} multipath: {rms_m:.2f} m RMS, which is {verdict(rms_m)}."
+                f"{day.station} on {day.date} has the {word} multipath: {rms_m:.2f} m RMS, "
+                f"which is {verdict(rms_m).level}."
                 for word, (day, rms_m) in ends
             ),
             *caution,

@@ -11,15 +11,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from drivers.files import identify, read_observations, read_orbits
-from drivers.kinds import Kind
-from hil.outputs import output_file
+from drivers.files import read_observations, read_orbits
+from drivers.kinds import Kind, identify
+from hil.output.files import output_file
 from mustard.arrays import Bools
-from mustard.dates import optional_moment
 from mustard.errors import InputError
 from mustard.gpstime import DAY_S
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
+from mustard.parsing.dates import optional_moment
 
 _SLOT_S = 900.0
 _SLOTS_IN_DAY = round(DAY_S / _SLOT_S)

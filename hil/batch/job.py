@@ -5,15 +5,15 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from hil import console
 from hil.batch.days import station_days
 from hil.batch.index import faults, ranked, ranking_table, write_index
 from hil.batch.inventory import find_files, take_inventory
 from hil.batch.runner import run_days
 from hil.compare.job import Job
+from hil.output import console
 from hil.workers import ordered_map
-from mustard.dates import optional_moment
 from mustard.errors import InputError
+from mustard.parsing.dates import optional_moment
 from mustard.scenario.loading import load_scenario, scenario_path
 from mustard.signals import systems_named
 

@@ -30,10 +30,10 @@ def compare(
     series: WriteSeries = True,
 ) -> None:
     """Measure the multipath in a recording, and test a scenario against it."""
-    from hil import console
     from hil.compare.findings import sentences, signal_table
     from hil.compare.job import Job, run
     from hil.compare.selection import Selection
+    from hil.output import console
 
     folder, selection = output or Path("mustard-compare"), Selection(mask, max_elevation, sector)
     job = Job(tuple(observations), tuple(nav or ()), folder, scenario, selection, systems, date, series)

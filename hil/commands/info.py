@@ -17,8 +17,8 @@ def info(
     """Say what a file holds."""
     import json
 
-    from hil.description import describe, show
-    from mustard.dates import optional_moment
+    from hil.info import describe, show
+    from mustard.parsing.dates import optional_moment
 
     facts = describe(file, nav or (), optional_moment(date))
     if as_json:

@@ -6,29 +6,30 @@ from typing import Annotated
 
 from typer import Option
 
+from hil.commands import live_options
 from hil.commands.options import Date, Nav, ScenarioOption
-from hil.live import options
 
 _SPEED_HELP = "Of a log: times real time; 0 is at once [default: 1 on a terminal, else 0]."
 
 
 def monitor(
-    source: options.SourceArgument,
+    source: live_options.SourceArgument,
     scenario: ScenarioOption = None,
     nav: Nav = None,
-    cache: options.Cache = True,
+    cache: live_options.Cache = True,
     date: Date = None,
-    baud: options.Baud = None,
-    configure: options.Configure = False,
-    record: options.Record = None,
-    gga: options.Gga = None,
-    password_file: options.PasswordFile = None,
-    give_up: options.GiveUp = None,
-    pashr_flip: options.Flip = None,
+    baud: live_options.Baud = None,
+    configure: live_options.Configure = False,
+    record: live_options.Record = None,
+    gga: live_options.Gga = None,
+    password_file: live_options.PasswordFile = None,
+    give_up: live_options.GiveUp = None,
+    pashr_flip: live_options.Flip = None,
     speed: Annotated[float | None, Option(metavar="FACTOR", min=0, help=_SPEED_HELP)] = None,
 ) -> None:
     """Show a receiver's observed and predicted multipath by satellite, and a verdict on reception."""
-    from hil.live import settings, terminal
+    from hil.live import settings
+    from hil.monitor import terminal
 
     chosen = settings.Settings(
         **settings.of_input(source, scenario, nav, date, baud, gga, password_file, pashr_flip),

@@ -5,15 +5,15 @@ from typing import Annotated
 
 from typer import Option
 
+from hil.commands import live_options
 from hil.commands.options import Date, Nav, ScenarioOption
-from hil.live import options
 
 _PORT = "[ADDRESS:]PORT"
 _DEFAULT_HTTP = "8080"
 
 
 def serve(
-    source: options.SourceArgument,
+    source: live_options.SourceArgument,
     scenario: ScenarioOption = None,
     http: Annotated[
         str | None,
@@ -34,15 +34,15 @@ def serve(
         float | None, Option(metavar="METRES", help="Leave out observations whose code correction or sigma is larger.")
     ] = None,
     nav: Nav = None,
-    cache: options.Cache = True,
+    cache: live_options.Cache = True,
     date: Date = None,
-    baud: options.Baud = None,
-    configure: options.Configure = False,
-    record: options.Record = None,
-    gga: options.Gga = None,
-    password_file: options.PasswordFile = None,
-    give_up: options.GiveUp = None,
-    pashr_flip: options.Flip = None,
+    baud: live_options.Baud = None,
+    configure: live_options.Configure = False,
+    record: live_options.Record = None,
+    gga: live_options.Gga = None,
+    password_file: live_options.PasswordFile = None,
+    give_up: live_options.GiveUp = None,
+    pashr_flip: live_options.Flip = None,
     speed: Annotated[float, Option(metavar="FACTOR", min=0, help="Of a log: times real time; 0 is at once.")] = 1.0,
     wait: Annotated[bool, Option("--wait", help="Hold a log until a feed has a client.")] = False,
     mountpoint: Annotated[str, Option(metavar="NAME", help="The caster's mountpoint.")] = "MUSTARD",
@@ -70,6 +70,7 @@ def serve(
     from hil.feeds.caster import Mount
     from hil.live import running, settings
     from hil.live.service import Service
+    from hil.web.dashboard import attach_dashboard
 
     if not any((http, raw, rtcm, caster, serial_out, pty)):
         http = _DEFAULT_HTTP
@@ -102,5 +103,6 @@ def serve(
         most_clients=max_clients,
     )
     service = Service(chosen, running.log)
+    attach_dashboard(service)
     running.run(service)
     running.sum_up(service)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from hil.compare.comparison import Comparison
-from hil.compare.measurement import NOISE
-from hil.compare.series import CARRIER, CN0, MP, PREDICTED, Group
-from hil.compare.tally import whole
+from hil.compare.series import CARRIER, CN0, MP
+from mustard.analysis.measurement import Group
 from mustard.analysis.sampling import farthest_unaliased_m, looks_smoothed
+from mustard.analysis.tally import whole
 from mustard.signals import SIGNALS
 
 _FEWEST_FOR_NOISE = 100
@@ -33,12 +33,12 @@ def _counts(comparison: Comparison) -> Iterator[tuple[str, int]]:
     names = ", ".join(comparison.systems_without_orbits + comparison.satellites_without_orbits)
     yield f"observations left out for lack of an orbit or a pose ({names})", sum(comparison.unplaced.values())
     for key, text in _COUNTED.items():
-        yield text, sum(counts[key] for counts in comparison.tally.counts.values())
-    for kind, count in comparison.measurement.jumps.counts.items():
+        yield text, sum(counts[key] for counts in comparison.results.counts.values())
+    for kind, count in comparison.results.conditions.jumps.counts.items():
         yield f"millisecond jumps of the receiver's clock ({kind}), which do not break arcs", count
     if comparison.prediction:
         series = comparison.series
-        unpredicted = np.isfinite(series.columns[MP.column]) & np.isnan(series.columns[PREDICTED + MP.column])
+        unpredicted = np.isfinite(series.observed[MP]) & np.isnan(series.predicted[MP])
         text = "samples not compared, because the pose is unknown or no ray arrives in the scene"
         yield text, int(np.count_nonzero(unpredicted & series.counted))
         text = "samples that the receiver tracked although the scene hides the satellite"
@@ -46,11 +46,13 @@ def _counts(comparison: Comparison) -> Iterator[tuple[str, int]]:
 
 
 def _lists(comparison: Comparison) -> dict[str, list[str]]:
-    signals, samples, other_units = comparison.signals, comparison.samples, comparison.measurement.other_units
-    noise = {name: whole(comparison.tally.sky(NOISE, [name])) for name in signals}
+    signals, samples, other_units = comparison.signals, comparison.samples, comparison.results.conditions.other_units
+    noise = {
+        name: whole(comparison.results.noise.sky([name], comparison.results.tallies[MP].main_group)) for name in signals
+    }
     return {
         "detrended code minus carrier, which lacks slow multipath, stands in for MP on satellites with one band": [
-            name for name in signals if samples(MP.column, name, Group.SINGLE_BAND)
+            name for name in signals if samples(MP, name, Group.SINGLE_BAND)
         ],
         "the code looks smoothed in the receiver, which hides quick multipath; a scenario should state smoothing_s": [
             name
@@ -58,26 +60,22 @@ def _lists(comparison: Comparison) -> dict[str, list[str]]:
             if white.samples >= _FEWEST_FOR_NOISE and looks_smoothed(name, float(white.rms))
         ],
         "over 5 % of the samples, often the worst, are in arcs too short to use, so the RMS may be too low": [
-            name
-            for name in signals
-            if 0 < samples(MP.column, name) < 19 * comparison.tally.counts[name]["in_short_arcs"]
+            name for name in signals if 0 < samples(MP, name) < 19 * comparison.results.counts[name]["in_short_arcs"]
         ],
-        "no MP, for lack of an arc of code and carrier phase": [
-            name for name in signals if not samples(MP.column, name)
-        ],
+        "no MP, for lack of an arc of code and carrier phase": [name for name in signals if not samples(MP, name)],
         "the signal strength is not in dB-Hz, and is not analysed": other_units,
         "no C/N0, or too little to detrend": [
-            name for name in signals if not samples(CN0.column, name) and name not in other_units
+            name for name in signals if not samples(CN0, name) and name not in other_units
         ],
         "geostationary satellites are reported apart, as their multipath is steady and goes with the arc's mean": [
-            name for name in signals if samples(MP.column, name, Group.GEOSTATIONARY)
+            name for name in signals if samples(MP, name, Group.GEOSTATIONARY)
         ],
-        "BeiDou-2's code bias, which varies with elevation, was removed": comparison.measurement.biased_satellites,
+        "BeiDou-2's code bias, which varies with elevation, was removed": comparison.results.biased_satellites,
     }
 
 
 def _limits(comparison: Comparison) -> Iterator[str]:
-    if whole(comparison.tally.sky(CARRIER.column, comparison.pooled_signals)).rms > _MOST_CARRIER_MULTIPATH_M:
+    if whole(comparison.sky(CARRIER, comparison.pooled_signals)).rms > _MOST_CARRIER_MULTIPATH_M:
         yield "the geometry-free phase ripples more than multipath usually makes it; the ionosphere is probably active"
     reach_m = farthest_unaliased_m(comparison.interval_s * comparison.movement.pace, SIGNALS["G1C"].centre_hz)
     if reach_m < _NEAR_REFLECTOR_M:

@@ -6,14 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from hil.compare.directions import Movement, follow_sky, prediction_kind
-from hil.compare.measurement import Measurement
+from hil.compare.directions import follow_sky
+from hil.compare.forecast import Forecaster, prediction_kind
 from hil.compare.reflections import Reflections
+from hil.compare.results import Results, measure_recording
 from hil.compare.selection import Selection
-from hil.compare.series import CN0, MP, Group, Series
-from hil.compare.tally import Tally, whole
-from hil.recording import Recording
+from hil.compare.series import CN0, MP, Quantity, Series
+from hil.recording.loading import Recording
+from mustard.analysis.agreement import Agreement
+from mustard.analysis.measurement import Group
+from mustard.analysis.tally import whole
 from mustard.errors import InputError, Remarks
+from mustard.motion.movement import Movement
+from mustard.scenario.antenna import AntennaSetup
 from mustard.scenario.model import Scenario
 from mustard.signals import SYSTEMS
 
@@ -26,8 +31,7 @@ class Comparison:
     selection: Selection
     scenario: Scenario | None
     movement: Movement
-    series: Series
-    measurement: Measurement
+    results: Results
     reflections: Reflections
     remarks: Remarks
     """On the files and the scenario."""
@@ -37,32 +41,30 @@ class Comparison:
         return prediction_kind(self.scenario)
 
     @property
-    def tally(self) -> Tally:
-        return self.measurement.tally
+    def series(self) -> Series:
+        return self.results.series
 
     @property
     def interval_s(self) -> float:
-        return self.measurement.interval_s
+        return self.results.interval_s
 
     @cached_property
     def signals(self) -> list[str]:
         """The signals that have results, in the customary order of the systems."""
         measured = [
-            name for name in self.tally.signals if self.samples(MP.column, name) + self.samples(CN0.column, name)
+            name for name in self.series.observations.signals[0] if self.samples(MP, name) + self.samples(CN0, name)
         ]
         return sorted(measured, key=lambda name: (list(SYSTEMS).index(name[0]), name))
 
     @cached_property
     def pooled_signals(self) -> list[str]:
-        """Those that count in figures over all signals: not the ones seen only from geostationary satellites."""
-        moving = [name for name in self.signals if self.tally.main_group(name) != Group.GEOSTATIONARY]
-        return moving if any(self.samples(MP.column, name) for name in moving) else self.signals
+        return self.results.tallies[MP].pooled(self.signals)
 
     @cached_property
     def unplaced(self) -> dict[str, int]:
         """By satellite, the observations that have no direction."""
         names, satellite = self.series.observations.satellites
-        counts = np.bincount(satellite[np.isnan(self.series.columns["el_deg"])], minlength=len(names))
+        counts = np.bincount(satellite[np.isnan(self.series.el_deg)], minlength=len(names))
         return {name: count for name, count in zip(names, counts.tolist(), strict=True) if count}
 
     @property
@@ -79,36 +81,36 @@ class Comparison:
     @property
     def code_drift_m_s(self) -> float:
         """How fast the code runs away from the phase on all satellites; 0 if the ionosphere could do it."""
-        drift_m_s = self.measurement.jumps.drift_m_s
+        drift_m_s = self.results.conditions.jumps.drift_m_s
         return drift_m_s if abs(drift_m_s) > _FASTEST_IONOSPHERE_M_S * self.movement.pace else 0.0
 
-    def samples(self, column: str, signal: str, group: Group | None = None) -> int:
-        return int(whole(self.tally.sky(column, [signal], group)).samples)
+    def sky(self, quantity: Quantity, signals: list[str], bare_scene: bool = False) -> Agreement:
+        """Over each signal's main group. The carrier is grouped as the code is."""
+        tallies = self.results.scene_tallies if bare_scene else self.results.tallies
+        return tallies[quantity].sky(signals, self.results.tallies[CN0 if quantity == CN0 else MP].main_group)
+
+    def samples(self, quantity: Quantity, signal: str, group: Group | None = None) -> int:
+        if group is None:
+            return int(whole(self.sky(quantity, [signal])).samples)
+        return int(self.results.tallies[quantity].of_group(signal, group).samples)
 
 
 def analyse(
     recording: Recording, scenario: Scenario | None, selection: Selection, advance: Callable[[float], None]
 ) -> Comparison:
     """Measure the recording's multipath, and predict it if the scenario has a scene. `advance` hears the progress."""
-    remarks, series = Remarks(recording.remarks), Series(recording.observations)
-    movement = Movement.of(recording.poses)
-    for done in follow_sky(series, recording, scenario, movement, selection, remarks):
-        advance(done / 2)
-    if not series.counted.any():
+    remarks, movement = Remarks(recording.remarks), Movement.of(recording.poses)
+    forecaster = Forecaster(scenario, recording, remarks) if scenario and prediction_kind(scenario) else None
+    antenna = scenario.antenna if scenario else AntennaSetup()
+    directions = follow_sky(recording, antenna, movement, selection, forecaster, lambda done: advance(done / 2))
+    if not directions.selected.any():
         raise InputError(f"nothing is left to analyse: no satellite with an orbit was observed {selection}")
-    measurement = Measurement(series, recording, selection, movement)
-    for done in measurement.run():
-        advance(0.5 + done / 2)
-    comparison = Comparison(
-        recording,
-        selection,
-        scenario,
-        movement,
-        series,
-        measurement,
-        Reflections.of(series, measurement.sweeps),
-        remarks,
+    forecast = forecaster.finish() if forecaster else None
+    results = measure_recording(
+        recording, directions, forecast, selection.mask_deg, movement, lambda done: advance(0.5 + done / 2)
     )
+    reflections = Reflections.of(results.series, results.sweeps)
+    comparison = Comparison(recording, selection, scenario, movement, results, reflections, remarks)
     if not comparison.signals:
         raise InputError(
             f"nothing is left to analyse: {selection}, no signal has an unbroken arc of code and carrier phase, or of "

@@ -4,11 +4,9 @@ from collections.abc import Iterator
 
 from hil.compare.selection import Selection
 from hil.compare.summary import Data
+from mustard.analysis.verdicts import COMPASS, verdict
 from mustard.signals import SIGNALS, SYSTEMS
 
-# MP RMS in metres, over all signals, up to which each word is used.
-_VERDICTS = ((0.3, "low"), (0.5, "moderate"), (1.0, "high"), (float("inf"), "severe"))
-_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _AROUND = ("front", "front right", "right", "rear right", "rear", "rear left", "left", "front left")
 _LEAST_SHARE = 0.02
 SHORT_S = 1800.0
@@ -27,10 +25,6 @@ def signal_title(name: str) -> str:
 
 def shown(value: float | None, decimals: int, scale: float = 1.0) -> str:
     return "–" if value is None else f"{value * scale:z.{decimals}f}"
-
-
-def verdict(mp_rms_m: float) -> str:
-    return next(word for limit_m, word in _VERDICTS if mp_rms_m <= limit_m)
 
 
 def sentences(summary: Data) -> list[str]:
@@ -58,7 +52,7 @@ def _main_signals(summary: Data) -> list[Data]:
 def _how_bad(summary: Data) -> str:
     selection = Selection(summary["mask_deg"], summary["max_elevation_deg"], summary["sector_deg"])
     rms_m = summary["all_signals"]["mp_rms_m"]
-    text = f"Code multipath and noise are {verdict(rms_m)}: {rms_m:.2f} m RMS {selection}"
+    text = f"Code multipath and noise are {verdict(rms_m).level}: {rms_m:.2f} m RMS {selection}"
     ranked = sorted(_main_signals(summary), key=lambda figures: figures["mp_rms_m"])
     ends = [f"{figures['mp_rms_m']:.2f} m on {signal_title(figures['name'])}" for figures in (ranked[0], ranked[-1])]
     return (
@@ -73,7 +67,7 @@ def _from_where(summary: Data) -> str:
     if (sector["relative_rms"] or 0.0) < _STANDS_OUT:
         return f"It is worst {low}; no azimuth stands out."
     eighth = round((sector["az_from_deg"] + sector["az_to_deg"]) / 90) % 8
-    side = f"the antenna's {_AROUND[eighth]}" if summary["frame"] == "antenna" else f"the {_COMPASS[eighth]}"
+    side = f"the antenna's {_AROUND[eighth]}" if summary["frame"] == "antenna" else f"the {COMPASS[eighth]}"
     return (
         f"It is worst {low} and towards {side} "
         f"(azimuth {sector['az_from_deg']:g}° to {sector['az_to_deg']:g}°), "

@@ -9,8 +9,8 @@ from hil.compare.comparison import analyse
 from hil.compare.report import write_report
 from hil.compare.selection import Selection
 from hil.compare.summary import Data, summarise
-from hil.outputs import output_folder
-from hil.recording import load_recording
+from hil.output.files import output_folder
+from hil.recording.loading import load_recording
 from mustard.scenario.loading import load_scenario
 
 _MOST_NAMED_FILES = 3

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from hil.compare import series as columns
 from hil.compare.comparison import Comparison
 from hil.compare.series import MP, QUANTITIES
 from hil.pages.figures import OBSERVED, PREDICTED, Figure
@@ -61,7 +60,7 @@ def _passes(comparison: Comparison, signal: str) -> Iterator[_Pass]:
         if len(own) > 1:
             interval_s, duration_s = float(np.median(np.diff(times_s))), times_s[-1] - times_s[0]
             step_s = interval_s * np.ceil(duration_s / interval_s / _MOST_POINTS)
-            weight = float(np.nansum(series.get(MP.column, own) ** 2))
+            weight = float(np.nansum(series.observed[MP][own].astype(np.float64) ** 2))
             points = round(duration_s / step_s) + 1
             yield _Pass(satellites[satellite[own[0]]], signal, own, times_s[0], step_s, points, weight)
 
@@ -71,8 +70,9 @@ def _figure(comparison: Comparison, shown: _Pass) -> Figure:
     time_s = observations.times_s[observations.epoch[shown.rows]]
     point = np.minimum(np.round((time_s - shown.start_s) / shown.step_s).astype(np.int64), shown.points - 1)
     along = {"x0": gpstime.iso(shown.start_s), "dx": 1000 * shown.step_s, "mode": "lines"}
-    present = [one for one in QUANTITIES if np.isfinite(series.get(one.column, shown.rows)).any()]
-    sources = [("observed", "", OBSERVED)] + [("predicted", columns.PREDICTED, PREDICTED)] * bool(comparison.prediction)
+    present = [one for one in QUANTITIES if np.isfinite(series.observed[one][shown.rows]).any()]
+    sources = [("observed", series.observed, OBSERVED)]
+    sources += [("predicted", series.predicted, PREDICTED)] * bool(series.predicted)
     traces: list[dict[str, Any]] = []
     layout: dict[str, Any] = {"height": 260 + 130 * len(present), "hovermode": "x"}
     height = 0.86 / len(present)
@@ -80,8 +80,8 @@ def _figure(comparison: Comparison, shown: _Pass) -> Figure:
         top = 1 - panel * height
         title = {"text": f"{quantity.title} ({quantity.shown_unit})", "font": {"size": 11}}
         layout[f"yaxis{panel + 2}"] = {"domain": [round(top - height + 0.03, 3), round(top, 3)], "title": title}
-        for name, prefix, colour in sources:
-            values = _means(point, shown.points, series.get(prefix + quantity.column, shown.rows))
+        for name, columns, colour in sources:
+            values = _means(point, shown.points, columns[quantity][shown.rows].astype(np.float64))
             style = {
                 "name": name,
                 "legendgroup": name,
@@ -90,7 +90,7 @@ def _figure(comparison: Comparison, shown: _Pass) -> Figure:
             }
             traces.append({"y": values * quantity.shown_scale, "yaxis": f"y{panel + 2}", **along, **style})
 
-    az_deg, el_deg = (series.get(name, shown.rows) for name in ("az_deg", "el_deg"))
+    az_deg, el_deg = series.az_deg[shown.rows], series.el_deg[shown.rows]
     even_s = np.linspace(time_s[0], time_s[-1], _TRACK_POINTS)
     track = {
         "y": np.interp(even_s, time_s, el_deg),

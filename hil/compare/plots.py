@@ -5,10 +5,10 @@ import numpy as np
 from hil.compare.comparison import Comparison
 from hil.compare.reflections import Reflections
 from hil.compare.series import Quantity
-from hil.compare.tally import AZIMUTHS_DEG, CELL_DEG, ELEVATIONS_DEG, by_elevation
 from hil.pages.figures import OBSERVED, PREDICTED, RESIDUAL, SEQUENTIAL, Figure, chart, dots, line, sky_map
 from mustard.analysis.agreement import Agreement
 from mustard.analysis.reflectors import DISTANCES_M
+from mustard.analysis.tally import AZIMUTHS_DEG, CELL_DEG, ELEVATIONS_DEG, by_elevation
 from mustard.arrays import Floats
 
 _FEWEST_IN_CELL = 3

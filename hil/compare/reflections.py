@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.compare.series import Series
-from hil.compare.tally import AZIMUTHS_DEG, CELL_DEG, SECTOR_DEG, SECTORS_DEG
 from mustard.analysis.reflectors import DISTANCES_M, Sweeps, agreed_distance_m
+from mustard.analysis.tally import AZIMUTHS_DEG, CELL_DEG, SECTOR_DEG, SECTORS_DEG
 from mustard.arrays import Floats
 
 # Tracking P(Y) without the code mixes the two bands' strengths, which shows a ghost reflector.
@@ -38,7 +38,7 @@ class Reflections:
         trusted = ~np.isin(series.observations.signal[row], _SEMI_CODELESS)
         if trusted.any():
             row, amplitude = row[trusted], amplitude[trusted]
-        return cls(series.get("az_deg", row), Sweeps(row, amplitude))
+        return cls(series.az_deg[row].astype(np.float64), Sweeps(row, amplitude))
 
     @property
     def mean_amplitude(self) -> Floats:

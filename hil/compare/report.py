@@ -75,7 +75,7 @@ def _add_sky(report: Report, comparison: Comparison) -> None:
     cells = 0
     for quantity in QUANTITIES:
         for title, signals in choices.items():
-            sky = comparison.tally.sky(quantity.column, signals)
+            sky = comparison.sky(quantity, signals)
             if not sky.samples.any():
                 continue
             profiles[quantity.title, title] = plots.profiles(comparison, quantity, sky)

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.spreadsheet import write_csv
+from hil.output.spreadsheet import write_csv
 from mustard import gpstime
+from mustard.arrays import Bools
 from mustard.observations import Observations
 
 ROWS_AT_ONCE = 250_000
@@ -37,36 +37,34 @@ CN0 = Quantity("cn0_ripple", "db", "C/N0 ripple", "dB")
 CARRIER = Quantity("geometry_free", "m", "Geometry-free phase", "mm", 1000.0)
 QUANTITIES = (MP, CN0, CARRIER)
 
-PREDICTED, SCENE = "predicted_", "scene_"
-"""Prefixes of columns: the scenario's prediction, calibrated if it is a site file, and then its bare scene's."""
+
+Column = NDArray[np.float32]
+"""By row of the observations. Single precision keeps a day at 1 Hz in memory."""
+Columns = dict[Quantity, Column]
 
 
-class Group(IntEnum):
-    """Samples whose statistics are kept apart."""
-
-    TWO_BANDS = 0
-    SINGLE_BAND = 1
-    GEOSTATIONARY = 2
+def unknown_column(count: int) -> Column:
+    return np.full(count, np.nan, np.float32)
 
 
+@dataclass(frozen=True, eq=False)
 class Series:
-    """Columns by row of the observations. Single precision keeps a day at 1 Hz in memory."""
+    """The combinations by row. A prediction has been through the same arcs and filters as the data."""
 
-    def __init__(self, observations: Observations) -> None:
-        self.observations = observations
-        self.columns: dict[str, NDArray[np.float32]] = {}
-        self.counted, self.geostationary, self.blocked = np.zeros((3, len(observations)), np.bool_)
-        self.arc = np.full(len(observations), -1, np.int32)
-        self.partner = np.full(len(observations), -1, np.int16)
-        """The partner phase's place among the observations' signals."""
-
-    def put(self, name: str, rows: NDArray[np.int64] | slice, values: NDArray[np.float64]) -> None:
-        if name not in self.columns:
-            self.columns[name] = np.full(len(self.observations), np.nan, np.float32)
-        self.columns[name][rows] = values
-
-    def get(self, name: str, rows: NDArray[np.int64]) -> NDArray[np.float64]:
-        return self.columns[name][rows].astype(np.float64)
+    observations: Observations
+    az_deg: Column
+    el_deg: Column
+    observed: Columns
+    predicted: Columns
+    """By the scenario, calibrated if it is a site file; empty if it has no scene."""
+    scene: Columns
+    """By a site file's bare scene; else empty."""
+    counted: Bools
+    geostationary: Bools
+    blocked: Bools
+    arc: NDArray[np.int32]
+    partner: NDArray[np.int16]
+    """The partner phase's place among the observations' signals."""
 
     def write(self, path: Path) -> None:
         """One line for each counted observation, in order of time."""
@@ -85,9 +83,10 @@ class Series:
         yield "partner", names[np.where((partner < 0) & (arc >= 0), -2, partner)]
         yield "arc", arc + 1
         yield "geostationary", self.geostationary[rows]
-        yield from ((name, self.columns[name][rows]) for name in ("az_deg", "el_deg"))
+        yield "az_deg", self.az_deg[rows]
+        yield "el_deg", self.el_deg[rows]
         yield "cn0_dbhz", observations.cn0_dbhz[rows]
-        wanted = (prefix + quantity.column for prefix in ("", PREDICTED, SCENE) for quantity in QUANTITIES)
-        yield from ((name, self.columns[name][rows]) for name in wanted if name in self.columns)
-        if PREDICTED + MP.column in self.columns:
+        for prefix, columns in (("", self.observed), ("predicted_", self.predicted), ("scene_", self.scene)):
+            yield from ((prefix + quantity.column, values[rows]) for quantity, values in columns.items())
+        if self.predicted:
             yield "blocked", self.blocked[rows]

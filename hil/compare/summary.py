@@ -8,9 +8,12 @@ import numpy as np
 
 from hil.compare.caveats import caveats
 from hil.compare.comparison import Comparison
-from hil.compare.measurement import OMISSIONS, PLAIN
-from hil.compare.series import CARRIER, CN0, MP, SCENE, Group, Quantity
-from hil.compare.tally import (
+from hil.compare.results import OMISSIONS
+from hil.compare.series import CARRIER, CN0, MP, Quantity
+from mustard import gpstime
+from mustard.analysis.agreement import Agreement
+from mustard.analysis.measurement import Group
+from mustard.analysis.tally import (
     CELL_DEG,
     ELEVATIONS_DEG,
     SECTOR_DEG,
@@ -20,8 +23,6 @@ from hil.compare.tally import (
     relative_rms,
     whole,
 )
-from mustard import gpstime
-from mustard.analysis.agreement import Agreement
 
 COMBINATIONS = {Group.TWO_BANDS: "MP", Group.SINGLE_BAND: "detrended code minus carrier"}
 _APART = {Group.TWO_BANDS: "two_bands", Group.SINGLE_BAND: "single_band", Group.GEOSTATIONARY: "geostationary"}
@@ -47,13 +48,13 @@ def summarise(comparison: Comparison) -> Data:
         "all_signals": _all_signals(comparison),
         "signals": {name: _signal(comparison, name) for name in comparison.signals},
         "reflectors": [asdict(reflector) for reflector in comparison.reflections.reflectors],
-        "clock_jumps": comparison.measurement.jumps.counts,
+        "clock_jumps": comparison.results.conditions.jumps.counts,
         "remarks": [*map(str, comparison.remarks), *caveats(comparison)],
     }
 
 
 def _all_signals(comparison: Comparison) -> Data:
-    counts = [comparison.tally.counts[name] for name in comparison.pooled_signals]
+    counts = [comparison.results.counts[name] for name in comparison.pooled_signals]
     slips = sum(one["flagged_slips"] + one["detected_slips"] for one in counts)
     return {
         "signals": comparison.pooled_signals,
@@ -67,25 +68,25 @@ def _used_share(comparison: Comparison) -> float:
     """Of the codes, in the systems that have orbits: the share with a direction, times the share of those in MP."""
     placed = len(comparison.series.observations) - sum(comparison.unplaced.values())
     unplaced = sum(comparison.unplaced[name] for name in comparison.satellites_without_orbits)
-    used = sum(comparison.samples(MP.column, name, group) for name in comparison.signals for group in Group)
-    omitted = sum(counts[key] for counts in comparison.tally.counts.values() for key in OMISSIONS.values())
+    used = sum(comparison.samples(MP, name, group) for name in comparison.signals for group in Group)
+    omitted = sum(counts[key] for counts in comparison.results.counts.values() for key in OMISSIONS.values())
     return placed / (placed + unplaced) * used / max(used + omitted, 1)
 
 
 def _signal(comparison: Comparison, name: str) -> Data:
-    tally = comparison.tally
-    partners, main = tally.partners[name], tally.main_group(name)
+    results, tally = comparison.results, comparison.results.tallies[MP]
+    partners, main = results.partners[name], tally.main_group(name)
     paired = main == Group.TWO_BANDS or (main == Group.GEOSTATIONARY and set(partners.values()) != {"none"})
     apart = {
-        key: _figures(comparison, MP, whole(tally.sky(MP.column, [name], group)))
+        key: _figures(comparison, MP, tally.of_group(name, group))
         for group, key in _APART.items()
-        if group != main and comparison.samples(MP.column, name, group)
+        if group != main and comparison.samples(MP, name, group)
     }
-    moving, still = (whole(tally.sky(PLAIN, [name], group)) for group in (Group.TWO_BANDS, Group.GEOSTATIONARY))
+    moving, still = (results.plain_mp.of_group(name, group) for group in (Group.TWO_BANDS, Group.GEOSTATIONARY))
     return {
         "combination": COMBINATIONS[Group.TWO_BANDS if paired else Group.SINGLE_BAND] if partners else None,
         "partners": partners,
-        **tally.counts[name],
+        **results.counts[name],
         **_quantity(comparison, MP, [name]),
         "plain_mp_rms_m": _number(Agreement(moving.sums + still.sums).rms),
         **({"mp_rms_with_satellite_bias_m": _number(moving.rms)} if name[0] == "C" else {}),
@@ -96,10 +97,10 @@ def _signal(comparison: Comparison, name: str) -> Data:
 
 
 def _quantity(comparison: Comparison, quantity: Quantity, signals: list[str]) -> Data:
-    sky = comparison.tally.sky(quantity.column, signals)
+    sky = comparison.sky(quantity, signals)
     data = _figures(comparison, quantity, whole(sky))
     if comparison.prediction == "calibrated" and quantity != CN0:
-        data["scene"] = _figures(comparison, quantity, whole(comparison.tally.sky(SCENE + quantity.column, signals)))
+        data["scene"] = _figures(comparison, quantity, whole(comparison.sky(quantity, signals, bare_scene=True)))
     bands = {
         "by_sector": ("az", SECTORS_DEG, SECTOR_DEG, by_sector(sky)),
         "by_elevation": ("el", ELEVATIONS_DEG - CELL_DEG[1] / 2, CELL_DEG[1], by_elevation(sky)),

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.links.ports import open_port
-from drivers.links.source import source_for
 from drivers.streams.logs import read_log
+from drivers.transport.ports import open_port
+from drivers.transport.source import source_for
 from hil.feeds.access import Endpoint
 from hil.live.engine import EpochResult
 from hil.live.service import Service

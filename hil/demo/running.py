@@ -3,9 +3,8 @@
 from contextlib import closing
 from pathlib import Path
 
-from drivers.links.ports import open_port
-from drivers.links.source import source_for
-from hil import console
+from drivers.transport.ports import open_port
+from drivers.transport.source import source_for
 from hil.demo.findings import CAUTION, HEADER, Findings
 from hil.demo.loop import run_loop
 from hil.demo.page import write_report
@@ -13,9 +12,11 @@ from hil.feeds.access import Endpoint
 from hil.live import running
 from hil.live.service import Service
 from hil.live.settings import Settings
-from hil.outputs import output_folder
+from hil.output import console
+from hil.output.files import output_folder
 from hil.virtual.player import Playback, Player
 from hil.virtual.receiver import Run, VirtualReceiver
+from hil.web.dashboard import attach_dashboard
 from mustard.scenario.loading import revise
 from mustard.scenario.model import Scenario
 
@@ -49,4 +50,5 @@ def serve_demo(scenario: Scenario, http_port: int) -> None:
     with open_port() as port:
         settings = Settings(source_for(port.name), scenario, http=Endpoint(http_port), raw=Endpoint(0))
         with closing(Service(settings, running.log)) as service, Player(port, receiver, Playback(_LIVE_SPEED)):
+            attach_dashboard(service)
             running.run(service)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mustard.errors import InputError
-from mustard.text import read_text
+from mustard.parsing.text import read_text
 
 LOOPBACK = "127.0.0.1"
 LARGEST_REQUEST_BYTES = 16_384

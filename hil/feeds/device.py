@@ -8,9 +8,9 @@ from abc import abstractmethod
 from collections import deque
 from pathlib import Path
 
-from drivers.links.base import LinkError
-from drivers.links.ports import PseudoTerminal
-from drivers.links.serial_port import open_serial
+from drivers.transport.base import SourceError
+from drivers.transport.ports import PseudoTerminal
+from drivers.transport.serial_port import open_serial
 from hil.feeds.feed import Feed, FeedStatus
 from hil.feeds.tcp import STALL_S
 from mustard.errors import InputError
@@ -94,7 +94,7 @@ class _DeviceFeed(Feed):
                 self.status.clients = int(present)
                 self._backlog.clear()
                 self._backlog_bytes = 0
-                self._unsent = self._second_greeting = self.greeting if present else b""
+                self._unsent = self._second_greeting = self.catch_up if present else b""
                 if present:
                     self.status.problem = ""
 
@@ -133,7 +133,7 @@ class SerialFeed(_DeviceFeed):
         if not self._port.is_open and not self._closing.wait(_REOPEN_S):
             try:
                 self._port = open_serial(self.status.address, self._baud)
-            except LinkError as fault:
+            except SourceError as fault:
                 self.status.problem = str(fault)
         return bool(self._port.is_open)
 

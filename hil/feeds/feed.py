@@ -26,7 +26,7 @@ class Feed(ABC):
 
     status: FeedStatus
 
-    greeting = b""
+    catch_up = b""
     """What a client gets on joining: the known ephemerides."""
 
     @abstractmethod

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from drivers.framing import message_number, payload_of, rtcm_frame
 from drivers.rtcm.ephemerides import encode_ephemeris
-from drivers.rtcm.frame import message_number, payload_of, rtcm_frame
 from drivers.rtcm.msm_encoder import Msm7Encoder
 from drivers.rtcm.station import NAME_NUMBERS, POSITION_NUMBERS, encode_position, read_position_ecef_m
 from hil.feeds.feed import Feed
@@ -93,9 +93,9 @@ class MsmStream:
         return encode_position(self._position_ecef_m) if np.isfinite(self._position_ecef_m[0]) else b""
 
     def _renew_greeting(self) -> None:
-        greeting = self._station() + b"".join(self._ephemerides.values())
+        catch_up = self._station() + b"".join(self._ephemerides.values())
         for feed in self._feeds:
-            feed.greeting = greeting
+            feed.catch_up = catch_up
 
     def _publish(self, data: bytes, ends_epoch: bool = False) -> None:
         if data:

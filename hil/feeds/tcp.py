@@ -197,7 +197,7 @@ class TcpFeed(Feed):
         if reply.streams and self._spool and time.monotonic() - self._first_at < self._from_start_s:
             client.replayed_bytes = 0
         elif reply.streams:
-            client.second_greeting = self.greeting
+            client.second_greeting = self.catch_up
             client.queue(client.second_greeting)
         self._send(client)
 

@@ -4,9 +4,9 @@ from contextlib import closing, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from drivers.links.base import LinkError, Source
-from drivers.links.log_file import FileSource
 from drivers.streams.logs import log_date_s, read_log
+from drivers.transport.base import Source, SourceError
+from drivers.transport.log_file import FileSource
 from mustard import gpstime
 from mustard.errors import InputError
 
@@ -35,7 +35,7 @@ def stream_date_s(source: Source, given_s: float | None) -> float | None:
 
 def _head(log: Path) -> bytes:
     head = bytearray()
-    with closing(FileSource(log)) as source, suppress(LinkError):
+    with closing(FileSource(log)) as source, suppress(SourceError):
         while len(head) < _SEARCHED_BYTES:
             head += source.read(0.0)
     return bytes(head)

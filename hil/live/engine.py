@@ -9,8 +9,8 @@ from hil.live.settings import Settings
 from mustard.arrays import Bools, Floats
 from mustard.correction.corrections import Corrections
 from mustard.correction.corrector import Corrector
-from mustard.correction.foresight import RecentSignals
 from mustard.correction.guard import Guard
+from mustard.correction.prefetch import RecentSignals
 from mustard.motion.platform import Motion
 from mustard.motion.poses import Poses
 from mustard.observations import Observations
@@ -101,7 +101,7 @@ class Engine:
         if self.corrector and before and np.array_equal(before.ecef_from_scene, poses.ecef_from_scene):
             later = replace(poses, times_s=2 * poses.times_s - before.times_s)
             expected = replace(self._recent.including(observations), times_s=later.times_s)
-            self.corrector.foresight.expect(expected, look_at(expected, self._orbits, later))
+            self.corrector.prefetch.expect(expected, look_at(expected, self._orbits, later))
 
 
 def _why_unchanged(pose: Pose, sky: Sky) -> str:

@@ -9,16 +9,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from drivers.links.supervisor import LinkState, Supervisor
-from drivers.streams.messages import Notice
+from drivers.messages.types import Notice
+from drivers.transport.supervisor import SourceState, Supervisor
 from mustard.errors import InputError
 
 _LIVE_BACKLOG_BYTES = 4 << 20
 """Over a minute of the fastest receiver."""
 _LOG_BACKLOG_BYTES = 1 << 14
 
-Item = bytes | LinkState | Exception | None
+Item = bytes | SourceState | Exception | None
 """An exception is a fault that ends the source, and None is the end."""
+_LONGEST_PAUSE_S = 60.0
 
 
 @contextmanager
@@ -80,7 +81,7 @@ class Intake:
                     self._say(item.text)
                     continue
                 self._put(item)
-                if isinstance(item, LinkState):
+                if isinstance(item, SourceState):
                     self._say(item.message)
                 else:
                     self.received_bytes += len(item)
@@ -104,3 +105,21 @@ class Intake:
                 self._recording.flush()
             except OSError as error:
                 self.recording_problem = f"the recording in {self._recording.name} has stopped: {error.strerror}"
+
+
+class Pacer:
+    """Plays a log at a multiple of its own pace. A speed of 0 never waits, and a gap or a jump is skipped."""
+
+    def __init__(self, speed: float, stopping: threading.Event) -> None:
+        self._speed, self._stopping = speed, stopping
+        self._time_s: float | None = None
+        self._due_s = 0.0
+
+    def __call__(self, time_s: float | None) -> None:
+        if time_s is None or not self._speed:
+            return
+        if self._time_s is None or abs(time_s - self._time_s) > _LONGEST_PAUSE_S:
+            self._time_s, self._due_s = time_s, time.monotonic()
+        elif time_s > self._time_s:  # the messages of one epoch differ a little in time, both ways
+            self._time_s, self._due_s = time_s, self._due_s + (time_s - self._time_s) / self._speed
+            self._stopping.wait(max(self._due_s - time.monotonic(), 0.0))

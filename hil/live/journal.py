@@ -1,17 +1,41 @@
 """What the service has counted and said."""
 
+import statistics
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
-
-from hil.live.rhythm import Rhythm
+from traceback import format_exception
 
 _KEPT_NOTICES = 50
 _QUIET_S = 60.0
 _REMEMBERED = 256
+_MARGIN_S = 0.003
+
+
+class Rhythm:
+    """When the next epoch is due, so that other threads can keep out of its way. The loop's thread notes each epoch.
+
+    Python runs one thread at a time, and a page that is served during an epoch doubles that epoch's delay.
+    """
+
+    def __init__(self) -> None:
+        self._beats: deque[tuple[float, float]] = deque(maxlen=8)
+
+    def note(self, arrived_s: float, sent_s: float) -> None:
+        self._beats.append((arrived_s, sent_s - arrived_s))
+
+    def pause_s(self, work_s: float) -> float:
+        """How long to put off work of this length: until the next epoch is through if they would meet, else 0."""
+        if len(beats := self._beats.copy()) < 2:
+            return 0.0
+        step_s = (beats[-1][0] - beats[0][0]) / (len(beats) - 1)
+        due_in_s = beats[-1][0] + step_s - time.monotonic()
+        if due_in_s > work_s + _MARGIN_S:
+            return 0.0
+        return max(due_in_s + min(statistics.median(delay_s for _, delay_s in beats), step_s) + _MARGIN_S, 0.0)
 
 
 @dataclass
@@ -35,6 +59,7 @@ class Journal:
         """When the newest epoch was sent, by the monotonic clock."""
         self._announce = announce
         self._said_at: dict[str, float] = {}
+        self._traced: set[tuple[str, type[Exception]]] = set()
 
     def note_sent(self, arrived_s: float) -> None:
         self.epoch_at_s = now = time.monotonic()
@@ -55,8 +80,12 @@ class Journal:
             self.say(text)
 
     def failure(self, what: str, error: Exception) -> str:
+        """The first of each kind goes to the log with its traceback, which the status never shows."""
         text = f"{what} ({type(error).__name__}: {error})"
         self.say_seldom(text, what)
+        if (kind := (what, type(error))) not in self._traced:
+            self._traced.add(kind)
+            self._announce("".join(["the first such failure, for a bug report:\n", *format_exception(error)]).rstrip())
         return text
 
     @contextmanager

@@ -6,18 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from drivers.framing import Frame, Framer
+from drivers.messages.types import AttitudeReport, Epoch, Message, Notice, PositionReport, SatelliteView
 from drivers.streams.decoder import StreamDecoder
-from drivers.streams.framing import Frame, Framer
-from drivers.streams.messages import AttitudeReport, Epoch, Message, Notice, PositionReport, SatelliteView
 from drivers.streams.rewriting import carried_over, corrected_frames
 from hil.feeds.feed import Feed
 from hil.feeds.msm import MsmStream
 from hil.live.engine import Engine, EpochResult, passed_through
+from hil.live.frame_queue import FrameQueue
 from hil.live.journal import Journal
 from hil.live.orbit_store import OrbitStore
 from hil.live.pose import LONGEST_WAIT_S
-from hil.live.relay import Relay
-from hil.live.strengths import Strengths
 from mustard.observations import Observations
 from mustard.orbits.ephemeris import Ephemeris
 
@@ -25,10 +24,17 @@ _LONGEST_PAUSE_IN_EPOCH_S = 1.0
 """Between the messages of one MSM epoch, after which its last one is taken for lost."""
 _MOST_HELD_FRAMES = 2000
 _JUMP_S = 600.0
-_GREETING_STEP_S = 30.0
+_CATCH_UP_STEP_S = 30.0
 
 
 class Loop:
+    """Every frame enters the queue once and leaves it once, in order, and none leaves past a frame that is held.
+
+    A frame is held while its epoch is on the way to being corrected, which has three stages: the decoder gathers the
+    epoch (`decoder.held`), it is dispatched behind the messages that came with it (`_unsettled`), and it waits for the
+    pose that belongs to it (`_waiting`). `deadline_s` is finite exactly while a frame is held.
+    """
+
     def __init__(
         self,
         decoder: StreamDecoder,
@@ -38,9 +44,10 @@ class Loop:
         raw_feeds: Sequence[Feed],
         rtcm_feeds: Sequence[Feed],
     ) -> None:
-        self.framer, self.decoder, self.strengths = Framer(), decoder, Strengths()
+        self.framer, self.decoder = Framer(), decoder
         self.newest: EpochResult | None = None
         self.subscribers: list[Callable[[EpochResult], None]] = []
+        self.view_subscribers: list[Callable[[SatelliteView], None]] = []
         self.pace: Callable[[float | None], None] | None = None
         """Called with the stream's time after each frame; that of a log sleeps."""
         self.deadline_s = np.inf
@@ -48,12 +55,12 @@ class Loop:
         self._engine, self._store, self._journal = engine, store, journal
         self._raw_feeds = raw_feeds
         self._msm = MsmStream(rtcm_feeds) if rtcm_feeds else None
-        self._relay = Relay(self._publish)
+        self._queue = FrameQueue(self._publish)
         self._unsettled: list[Frame] = []
         """Of epochs that the decoder has let go and that are not yet dispatched."""
         self._waiting: Epoch | None = None
         self._arrived_s = self._epoch_arrived_s = 0.0
-        self._greeting_is_old, self._greeting_s = False, -np.inf
+        self._catch_up_is_old, self._catch_up_s = False, -np.inf
 
     @property
     def remarks(self) -> list[str]:
@@ -90,13 +97,13 @@ class Loop:
             if self.pace:
                 self.pace(self.decoder.time_s)
                 self._arrived_s = time.monotonic()
-            self._relay.add(frame)
+            self._queue.add(frame)
             if self._msm and frame.protocol == "rtcm":
                 self._msm.adopt(frame.data)
             if self.decoder.held and self.decoder.held[-1] is frame:
                 self.deadline_s = self._arrived_s + _LONGEST_PAUSE_IN_EPOCH_S
             self._settle(messages)
-        if len(self._relay) > _MOST_HELD_FRAMES:
+        if len(self._queue) > _MOST_HELD_FRAMES:
             self.give_up_waiting()
         self._release()
 
@@ -117,19 +124,18 @@ class Loop:
                 self._correct_waiting()
                 self._waiting, self._epoch_arrived_s = message, self._arrived_s
                 self.deadline_s = self._arrived_s + LONGEST_WAIT_S
-            case PositionReport():
-                self._engine.poses.add_position(message)
-            case AttitudeReport():
-                self._engine.poses.add_attitude(message)
+            case PositionReport() | AttitudeReport():
+                self._engine.poses.sources.add(message)
             case SatelliteView():
-                self.strengths.add(message)
+                for subscriber in self.view_subscribers:
+                    subscriber(message)
             case Notice():
                 self._journal.say_seldom(message.text)
             case _:
                 self._add_ephemeris(message)
 
     def _add_ephemeris(self, ephemeris: Ephemeris) -> None:
-        self._greeting_is_old = True
+        self._catch_up_is_old = True
         with self._journal.surviving("an ephemeris could not be used"):
             self._store.add(ephemeris)
             if self._msm:
@@ -153,7 +159,7 @@ class Loop:
             reason = self._journal.failure("the prediction failed, and the epoch passed through", error)
             result, rewritten, failed = passed_through(observations, reason), [f.data for f in epoch.frames], True
         self.newest = result
-        self._relay.rewrite(epoch.frames, rewritten)
+        self._queue.rewrite(epoch.frames, rewritten)
         self._release()
         try:
             self._send_msm(result)
@@ -178,7 +184,7 @@ class Loop:
             if (leader := self.newest) and not leader.reason:
                 columns = leader.corrections.code_m, leader.corrections.carrier_m, leader.dropped.astype(float)
                 code_m, carrier_m, dropped = (carried_over(c, leader.observations, copy.observations) for c in columns)
-                self._relay.rewrite(copy.frames, corrected_frames(copy, code_m, carrier_m, dropped > 0))
+                self._queue.rewrite(copy.frames, corrected_frames(copy, code_m, carrier_m, dropped > 0))
 
     def _send_msm(self, result: EpochResult) -> None:
         if self._msm:
@@ -196,8 +202,8 @@ class Loop:
                 self._add_ephemeris(ephemeris)
             self._store.tidy(result.time_s)
             self._engine.follow_up(result)
-        if abs(result.time_s - self._greeting_s) > _GREETING_STEP_S:  # the ionosphere model changes unannounced
-            self._greeting_is_old, self._greeting_s = True, result.time_s
+        if abs(result.time_s - self._catch_up_s) > _CATCH_UP_STEP_S:  # the ionosphere model changes unannounced
+            self._catch_up_is_old, self._catch_up_s = True, result.time_s
         counts = self._journal.epochs
         counts.failed += failed
         counts.passed_through += bool(result.reason)
@@ -205,12 +211,12 @@ class Loop:
         counts.received += 1
 
     def _release(self) -> None:
-        if self._greeting_is_old and self._raw_feeds:
-            self._greeting_is_old, greeting = False, self.decoder.ephemeris_frames()
+        if self._catch_up_is_old and self._raw_feeds:
+            self._catch_up_is_old, catch_up = False, self.decoder.ephemeris_frames()
             for feed in self._raw_feeds:
-                feed.greeting = greeting
+                feed.catch_up = catch_up
         held = (*self.decoder.held, *self._unsettled, *(self._waiting.frames if self._waiting else ()))
-        self._relay.release(held)
+        self._queue.release(held)
         if not held:
             self.deadline_s = np.inf
 

@@ -1,4 +1,4 @@
-"""Where the antenna is and how it is turned at an epoch, from whatever the scenario and the receiver offer."""
+"""The pose of a live epoch: waiting for its reports, solving from the codes, and saying what is lacking."""
 
 import math
 from contextlib import suppress
@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers.streams.messages import AttitudeReport, PositionReport
-from hil.live.track import Track
+from hil.pose_sources import FRESH_S, PoseSources, Reports
 from mustard.arrays import Floats
 from mustard.errors import InputError
 from mustard.motion.platform import Motion
@@ -19,12 +18,11 @@ from mustard.scenario.model import Scenario
 
 LONGEST_WAIT_S = 0.25
 """For a report that belongs to an epoch and follows it in the stream."""
-FRESH_S = 2.5
+_KEPT_REPORTS = 256
 
 _SOLVING_STEP_S = 0.95
 _STANDING_WITHIN_M = 1.0
 """The vertical turns by 0.00001° over this."""
-_UNKNOWN = np.full(3, np.nan)
 
 
 @dataclass(frozen=True)
@@ -39,39 +37,24 @@ class Pose:
 
 class PoseFinder:
     def __init__(self, scenario: Scenario, motion: Motion) -> None:
-        self._motion = motion
-        self._follows_attitude = scenario.platform.attitude in ("auto", "receiver")
-        # A direction hardly changes over a kilometre, but the way to a nearby wall does over a centimetre.
-        self._needs_exact_position = motion.needs_position and any(body.fixed_to == "site" for body in scenario.objects)
+        self._motion, self.sources = motion, PoseSources(scenario, motion, _KEPT_REPORTS)
+        self._needs_exact_position = self.sources.needs_exact_position
         self._may_stand = scenario.platform.attitude in ("auto", "level") and not self._needs_exact_position
         self._standing: Poses | None = None
-        self._station_ecef_m: Floats | None = None
-        self._reported, self._solved = Track(FRESH_S), Track(FRESH_S)
-        self._attitudes: dict[str, Track] = {}
+        self._solved = Reports(_KEPT_REPORTS)
         self._tried_s = -np.inf
-
-    def add_position(self, report: PositionReport) -> None:
-        if report.source.startswith("RTCM"):
-            self._station_ecef_m = report.position_ecef_m
-        else:
-            self._reported.add(report.time_s, report.position_ecef_m)
-
-    def add_attitude(self, report: AttitudeReport) -> None:
-        angles_deg = np.array([report.heading_deg, report.pitch_deg, report.roll_deg])
-        if self._follows_attitude and np.isfinite(report.time_s + report.heading_deg):
-            self._attitudes.setdefault(report.source, Track(FRESH_S, degrees=True)).add(report.time_s, angles_deg)
 
     def expects_report(self, time_s: float) -> bool:
         """Whether the epoch should wait for a report that is about to come."""
-        tracks = [*self._attitudes.values(), *([self._reported] if self._needs_exact_position else [])]
-        return any(track.is_due(time_s, LONGEST_WAIT_S / 2) for track in tracks)
+        awaited = [*self.sources.attitudes.values(), *([self.sources.fixes] if self._needs_exact_position else [])]
+        return any(reports.is_due(time_s, LONGEST_WAIT_S / 2) for reports in awaited)
 
     def at(self, observations: Observations, orbits: Orbits) -> Pose:
         time_s = float(observations.times_s[0])
         position_ecef_m, source = self._position(time_s)
         if position_ecef_m is None and self.solve_if_needed(observations, orbits):
             position_ecef_m, source = self._position(time_s)
-        attitude_deg = self._attitude(time_s)
+        attitude_deg = self.sources.attitude_deg(time_s)
         poses = self._poses(observations.times_s, position_ecef_m, attitude_deg)
         if self._motion.needs_position and position_ecef_m is None:
             return Pose(poses, "none", self._why_no_position())
@@ -99,22 +82,10 @@ class PoseFinder:
         return replace(self._standing, times_s=times_s, position_ecef_m=position_ecef_m[None])
 
     def _position(self, time_s: float) -> tuple[Floats | None, str]:
-        if not self._motion.needs_position:
-            return None, "scenario"
-        if (reported_m := self._reported.at(time_s)) is not None:
-            return reported_m, "receiver"
-        # Beside a receiver that reports its own position, a station message is that of another station.
-        if self._station_ecef_m is not None and np.isinf(self._reported.age_s(time_s)):
-            return self._station_ecef_m, "station message"
-        solved_m = self._solved.at(time_s)
-        return solved_m, "none" if solved_m is None else "code solution"
-
-    def _attitude(self, time_s: float) -> Floats | None:
-        """The fullest fresh attitude; NaN if all are stale, and None if there never was one."""
-        fresh = [angles for track in self._attitudes.values() if (angles := track.at(time_s)) is not None]
-        if fresh:
-            return max(fresh, key=lambda angles: np.isfinite(angles).sum())
-        return _UNKNOWN if self._attitudes else None
+        position_ecef_m, source = self.sources.position(time_s)
+        if source == "none" and (solved_m := self._solved.at(time_s)) is not None:
+            return solved_m, "code solution"
+        return position_ecef_m, source
 
     def _why_no_position(self) -> str:
         if self._needs_exact_position:
@@ -122,8 +93,8 @@ class PoseFinder:
         return "no position: the receiver reports none, and too few satellites have an ephemeris to solve for one"
 
     def _why_no_attitude(self, attitude_deg: Floats | None) -> str:
-        if attitude_deg is _UNKNOWN:
-            return f"the attitude is stale: no valid {' or '.join(self._attitudes)} in the last {FRESH_S} s"
+        if attitude_deg is not None and np.isnan(attitude_deg[0]):
+            return f"the attitude is stale: no valid {' or '.join(self.sources.attitudes)} in the last {FRESH_S} s"
         if attitude_deg is None and self._motion.needs_attitude:
             return "no attitude yet: the scenario takes it from NAV-ATT, NAV-RELPOSNED, HDT, THS or PASHR"
         return "the scenario's trajectory or attitude does not cover this time"

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from types import FrameType
 
-from hil import console
 from hil.live.service import Service
+from hil.output import console
 
 _SWITCH_INTERVAL_S = 0.0002
 """The longest that another thread keeps the interpreter from the loop. Python's own 5 ms is half the time allowed."""

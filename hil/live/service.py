@@ -1,33 +1,33 @@
-"""The live service as a whole: source, loop, feeds and web server, started and stopped together."""
+"""The live service as a whole: source, loop and feeds, started and stopped together."""
 
+import socket
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
-from drivers.links.base import Condition
-from drivers.links.supervisor import LinkState, Patience, Supervisor
+from drivers.messages.types import SatelliteView
 from drivers.streams.decoder import StreamDecoder
-from hil.live.cache import EphemerisCache
+from drivers.transport.base import Condition
+from drivers.transport.supervisor import Patience, SourceState, Supervisor
 from hil.live.dating import now_s, stream_date_s
+from hil.live.diagnostics import Diagnostics
 from hil.live.engine import Engine, EpochResult
-from hil.live.intake import Intake, new_recording
+from hil.live.intake import Intake, Pacer, new_recording
 from hil.live.journal import Journal
 from hil.live.loop import Loop
-from hil.live.needs import Needs
-from hil.live.orbit_store import OrbitStore
+from hil.live.orbit_store import EphemerisCache, OrbitStore
 from hil.live.outlets import Outlets
-from hil.live.pacing import Pacer
-from hil.live.rehearsal import rehearse
 from hil.live.settings import Settings
 from hil.live.status import GuardStatus, Latency, SourceStatus, Stage, Status
-from hil.live.survey import Survey
+from hil.live.warm_up import warm_up
 from mustard.errors import InputError
 from mustard.gpstime import DAY_S, iso
+from mustard.orbits.catalogue import Orbits
 
 _REVIEW_STEP_S = 0.5
 _POLL_S = 0.02
@@ -57,14 +57,14 @@ class Service:
         self.endpoints, self.addresses = outlets.endpoints, outlets.addresses
         self._intake = Intake(supervisor, recording, self.journal.say)
         self._loop = Loop(decoder, self.engine, self._store, self.journal, outlets.raw, outlets.rtcm)
-        self.survey = Survey(self._loop.strengths, self.journal.rhythm)
-        self._needs = Needs(self._loop, self._store.orbits, is_live=not source.is_recording)
-        self._loop.subscribers += [self._note_epoch, self._needs.note_epoch, self.survey.window.add]
+        self._diagnostics = Diagnostics(self._loop, self._store.orbits, is_live=not source.is_recording)
+        self._loop.subscribers += [self._note_epoch, self._diagnostics.note_epoch]
         self._stopping, self._ended = threading.Event(), threading.Event()
         if source.is_recording:
             self._loop.pace = Pacer(settings.speed, self._stopping)
         self._thread = threading.Thread(target=self._run, name="loop", daemon=True)
         self._fault: Exception | None = None
+        self._http_server: Callable[[socket.socket], AbstractContextManager[object]] | None = None
         self._has_tracked, self._doubted_s = False, -np.inf
         self._started_at = self._reviewed_at = time.monotonic()
         self.asked_at = self._started_at
@@ -85,6 +85,19 @@ class Service:
     def newest(self) -> EpochResult | None:
         return self._loop.newest
 
+    @property
+    def orbits(self) -> Orbits:
+        """They belong to the loop's thread, and so to its subscribers."""
+        return self._store.orbits
+
+    def serve_http(self, server: Callable[[socket.socket], AbstractContextManager[object]]) -> None:
+        """Have `start` run this server on the port that the settings name, and `close` end it."""
+        self._http_server = server
+
+    def subscribe_to_views(self, subscriber: Callable[[SatelliteView], None]) -> None:
+        """As `subscribe`, for the lists of satellites that stand in for raw measurements while there are none."""
+        self._loop.view_subscribers.append(subscriber)
+
     def subscribe(self, subscriber: Callable[[EpochResult], None]) -> None:
         """Have each epoch handed over once the feeds have it. The loop waits meanwhile, so be quick."""
         self._loop.subscribers.append(subscriber)
@@ -92,15 +105,12 @@ class Service:
     def start(self) -> None:
         """Returns when all is compiled. The source is read from the first moment, and its bytes wait."""
         self._intake.start()
-        if listener := self._outlets.http_listener:
-            from hil.web.app import build_app
-            from hil.web.server import WebServer
-
-            self._stack.enter_context(closing(WebServer(build_app(self), listener, self.settings.most_clients)))
+        if self._http_server and self._outlets.http_listener:
+            self._stack.enter_context(self._http_server(self._outlets.http_listener))
         self.engine.prepare()
         for caveat in self.engine.corrector.predictor.remarks if self.engine.corrector else ():
             self.journal.say(caveat)
-        rehearse(self.engine)
+        warm_up(self.engine)
         self.stage = "running"
         self._thread.start()
 
@@ -156,9 +166,9 @@ class Service:
             latency_ms=Latency(*np.round(1e3 * np.percentile(delays_s, (50, 99)), 2).tolist() if delays_s else ()),
             guard=GuardStatus(guard is not None, guard.status() if guard else {}),
             feeds=[replace(feed.status) for feed in self._outlets.feeds],
-            awaiting=list(self._needs.sentences.values()),
+            awaiting=list(self._diagnostics.sentences.values()),
             notices=list(self.journal.notices.copy()),
-            remarks=self._needs.remarks,
+            remarks=self._diagnostics.remarks,
         )
 
     def _run(self) -> None:
@@ -193,10 +203,10 @@ class Service:
                 break
             if isinstance(item, Exception):
                 self._fault = item
-            elif isinstance(item, LinkState):
+            elif isinstance(item, SourceState):
                 self._note_link(item)
             elif item:
-                self._needs.note_bytes(arrived_s)
+                self._diagnostics.note_bytes(arrived_s)
                 loop.take(item, arrived_s)
             if time.monotonic() - self._reviewed_at > _REVIEW_STEP_S:
                 with self.journal.surviving("the status could not be brought up to date"):
@@ -204,12 +214,12 @@ class Service:
         loop.end_stream(for_good=True)
         self._review()
 
-    def _note_link(self, state: LinkState) -> None:
+    def _note_link(self, state: SourceState) -> None:
         if state.condition not in (Condition.RECEIVING, Condition.SILENT):
             self._loop.end_stream(for_good=state.condition == Condition.ENDED)
             follows_clock = self.settings.date_s is None and not self.settings.source.is_recording
             self._loop.decoder.reset(now_s() if follows_clock else None)
-        self._needs.restart(state)
+        self._diagnostics.restart(state)
 
     def _note_epoch(self, result: EpochResult) -> None:
         """Hold the orbit files and the calibration against the data: at the start, and the calibration each day."""
@@ -233,7 +243,7 @@ class Service:
     def _review(self) -> None:
         self._reviewed_at = time.monotonic()
         problems = [self._intake.recording_problem, *(feed.status.problem for feed in self._outlets.feeds)]
-        for subject, text in self._needs.review(problems).items():
+        for subject, text in self._diagnostics.review(problems).items():
             self.journal.say_seldom(text, subject)
         for notice in self.engine.guard.notices() if self.engine.guard else ():
             self.journal.say(notice)

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypedDict
 
-from drivers.links.base import Source
-from drivers.links.source import source_for
+from drivers.transport.base import Source
+from drivers.transport.source import source_for
 from hil.feeds.access import Endpoint
 from hil.feeds.caster import Mount
 from hil.feeds.tcp import MOST_CLIENTS
 from mustard.correction.calibration import SOURCES
-from mustard.dates import optional_moment
 from mustard.errors import InputError
+from mustard.parsing.dates import optional_moment
 from mustard.scenario.loading import load_scenario
 from mustard.scenario.model import Scenario
 

@@ -7,15 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.files import identify
-from drivers.kinds import Kind
+from drivers.kinds import Kind, identify
 from drivers.rinex.rewrite import is_corrected, rewrite
 from drivers.rinex.write_navigation import write_navigation
 from drivers.rinex.write_observations import write_observations
-from hil.console import progress, say, show_table, warn
-from hil.outputs import output_file
-from hil.recording import Recording, load_recording
-from hil.spreadsheet import write_csv
+from hil.output.console import progress, say, show_table, warn
+from hil.output.files import output_file
+from hil.output.spreadsheet import write_csv
+from hil.recording.loading import Recording, load_recording
 from mustard.arrays import Bools
 from mustard.correction.corrections import Corrections
 from mustard.correction.corrector import Corrector
@@ -24,7 +23,7 @@ from mustard.gpstime import to_datetime64
 from mustard.observations import Observations, Station
 from mustard.scenario.loading import load_scenario, scenario_path
 from mustard.signals import SPEED_OF_LIGHT_M_S
-from mustard.sky import Sky, look_at
+from mustard.sky import Sky
 
 _ROWS_AT_ONCE = 200_000
 _PACKINGS = (".gz", ".bz2", ".zip", ".z")
@@ -98,19 +97,15 @@ def _corrections(
     corrector: Corrector, recording: Recording, extras: Extras, csv: Path | None, advance: Callable[[float], None]
 ) -> Corrections:
     """Run the corrector over the recording in chunks, so that only the results are ever held whole."""
-    observations = recording.observations
-    count, epochs = len(observations), len(observations.times_s)
+    count = len(recording.observations)
     whole = Corrections(np.empty(count), np.empty(count), np.empty(count), np.empty(count, bool))
-    step = max(_ROWS_AT_ONCE * epochs // count, 1)
-    for start in range(0, epochs, step):
-        part = observations.epochs(start, start + step)
-        sky = look_at(part, recording.orbits, recording.poses.select(slice(start, start + step)))
+    for rows, part, sky in recording.parts(_ROWS_AT_ONCE):
         corrections = corrector.correct(part, sky)
         for field in fields(Corrections):
-            getattr(whole, field.name)[observations.rows_of(start, start + step)] = getattr(corrections, field.name)
+            getattr(whole, field.name)[rows] = getattr(corrections, field.name)
         if csv:
             _append_rows(csv, part, sky, corrections, extras.dropped(corrections))
-        advance(min((start + step) / epochs, 1.0))
+        advance(rows.stop / count)
     return whole
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hil.console import say, show_table
+from hil.output.console import say, show_table
 from mustard.calibration.fitting import SiteFit
-from mustard.calibration.knobs import plane_of
+from mustard.calibration.parameters import plane_of
 from mustard.correction.calibration import mix_of
 from mustard.frames import angles_deg
 from mustard.gpstime import span_text

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from drivers.rinex.rewrite import is_corrected
-from hil.console import progress, say, warn
-from hil.outputs import output_file
-from hil.recording import load_recording
+from hil.output.console import progress, say, warn
+from hil.output.files import output_file
+from hil.recording.loading import load_recording
 from hil.site.findings import show_findings
 from mustard.calibration.fitting import fit_site
 from mustard.correction.storage import save_calibration

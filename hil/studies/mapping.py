@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from hil.console import progress, say, show_table
-from hil.outputs import output_folder
+from hil.output.console import progress, say, show_table
+from hil.output.files import output_folder
+from hil.output.spreadsheet import write_csv
 from hil.pages.figures import DIVERGING, Figure
 from hil.pages.scene import scene_figure
-from hil.spreadsheet import write_csv
 from hil.studies.setup import Scene, open_scene
 from hil.studies.wording import CARRIER, CODE, CSV_DECIMALS, QUANTITIES, SHARE, Quantity, signal_title
 from mustard import gpstime
 from mustard.arrays import Floats
-from mustard.dates import read_moment
 from mustard.frames import angles_deg
+from mustard.parsing.dates import read_moment
 from mustard.studies.campaign import first_time_s
 from mustard.studies.observables import Errors, choose_signals, is_combination
 from mustard.studies.polar_map import PolarMap, polar_map

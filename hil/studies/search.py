@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.console import progress, say, show_table, warn
-from hil.outputs import output_folder
-from hil.spreadsheet import write_csv
+from hil.output.console import progress, say, show_table, warn
+from hil.output.files import output_folder
+from hil.output.spreadsheet import write_csv
 from hil.studies.search_report import Ranking, ranking_table, sentences, settings, write_report
 from hil.studies.setup import Study
 from hil.workers import ordered_map

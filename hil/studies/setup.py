@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hil.console import warn
+from hil.output.console import warn
 from hil.pages.report import Report
 from mustard import gpstime
-from mustard.dates import read_moment
 from mustard.errors import Remarks
 from mustard.orbits.catalogue import Orbits
 from mustard.orbits.nominal import nominal_ephemerides
+from mustard.parsing.dates import read_moment
 from mustard.prediction import Predictor
 from mustard.scenario.loading import load_scenario, scenario_path
 from mustard.scenario.model import Scenario

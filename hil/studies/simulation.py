@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.console import progress, say, show_table
-from hil.outputs import output_folder
-from hil.spreadsheet import write_csv
+from hil.output.console import progress, say, show_table
+from hil.output.files import output_folder
+from hil.output.spreadsheet import write_csv
 from hil.studies.setup import Study
 from hil.studies.simulation_report import Findings, sentences, signal_table, write_report
 from hil.studies.wording import CSV_DECIMALS, QUANTITIES

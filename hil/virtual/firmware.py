@@ -3,9 +3,8 @@
 import struct
 from collections.abc import Callable
 
-from drivers.streams.framing import Framer
+from drivers.framing import Framer, ubx_frame
 from drivers.ubx import configure as ubx
-from drivers.ubx.frame import ubx_frame
 
 _PORTS = range(len(ubx.UBX_OUTPUT_KEYS))
 

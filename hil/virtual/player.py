@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Self
 
-from drivers.links.ports import Port
+from drivers.transport.ports import Port
 from hil.virtual.faults import Fault, Faults, Schedule
 from hil.virtual.firmware import Firmware
 from mustard.errors import InputError

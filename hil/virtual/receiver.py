@@ -17,9 +17,9 @@ from hil.virtual.player import Burst
 from mustard import frames, gpstime
 from mustard.arrays import Floats
 from mustard.errors import InputError, suggestion
+from mustard.motion.origin import fixed_ecef_m
 from mustard.motion.platform import Motion
 from mustard.motion.poses import Poses
-from mustard.motion.track import fixed_ecef_m
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 from mustard.orbits.ephemeris import KeplerEphemeris

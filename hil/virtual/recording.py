@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
-from drivers.links.log_file import FileSource
-from drivers.links.supervisor import Supervisor
+from drivers.framing import Frame, Framer
 from drivers.streams.decoder import StreamDecoder
-from drivers.streams.framing import Frame, Framer
+from drivers.transport.log_file import FileSource
+from drivers.transport.supervisor import Supervisor
 from hil.virtual.player import Burst
 from mustard.gpstime import from_datetime
 

@@ -7,17 +7,17 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from drivers.links.log_file import FileSource
-from drivers.links.ports import Port, open_port
-from drivers.links.serial_port import BAUD_RATES
-from hil.console import say, warn
+from drivers.transport.log_file import FileSource
+from drivers.transport.ports import Port, open_port
+from drivers.transport.serial_port import BAUD_RATES
+from hil.output.console import say, warn
 from hil.virtual.faults import MEASUREMENT_FAULTS, Fault, Faults
 from hil.virtual.firmware import Firmware
 from hil.virtual.player import Burst, Playback, Player
 from hil.virtual.recording import recorded_bursts
-from mustard.dates import read_moment
 from mustard.errors import InputError
 from mustard.gpstime import from_datetime
+from mustard.parsing.dates import read_moment
 
 
 def log_bursts(log: Path, faults: Faults) -> Iterable[Burst]:

@@ -12,10 +12,10 @@ from fastapi.responses import FileResponse, PlainTextResponse, Response, Streami
 from starlette.types import ASGIApp
 
 from hil.feeds.feed import FeedStatus
-from hil.live.reception import Reception
 from hil.live.service import Service
 from hil.live.status import Status
-from hil.live.survey import Series
+from hil.monitor.reception import Reception
+from hil.monitor.survey import Series, Survey
 from hil.web import metrics
 from hil.web.epochs import EpochReport, epoch_json
 from hil.web.gate import Gate
@@ -33,7 +33,7 @@ _REQUEST_S = 0.01
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml", ".html": "text/html"}
 
 
-def build_app(service: Service) -> ASGIApp:
+def build_app(service: Service, survey: Survey) -> ASGIApp:
     async def keep_out_of_the_way() -> None:
         service.asked_at = time.monotonic()
         await asyncio.sleep(service.journal.rhythm.pause_s(_REQUEST_S))
@@ -48,7 +48,7 @@ def build_app(service: Service) -> ASGIApp:
     )
     _add_pages(app)
     _add_epochs(app, service)
-    _add_views(app, service)
+    _add_views(app, service, survey)
     settings = service.settings
     # The computer's own name is admitted only with a token, as the local network can make it point anywhere.
     own_names = (socket.gethostname(), f"{socket.gethostname()}.local") if settings.token else ()
@@ -103,19 +103,19 @@ def _add_epochs(app: FastAPI, service: Service) -> None:
         return Response(metrics.metrics_text(await status()), media_type=metrics.CONTENT_TYPE)
 
 
-def _add_views(app: FastAPI, service: Service) -> None:
+def _add_views(app: FastAPI, service: Service, survey: Survey) -> None:
     """These take longer, so they are plain functions, which run in worker threads."""
     view = SceneView(service)
 
     @app.get("/api/reception")
     def reception() -> Reception:
-        """Observed and predicted multipath over the last 15 minutes, by track and by signal, and a verdict."""
-        return service.survey.reception()
+        """Observed and predicted multipath over the last 15 minutes, by link and by signal, and a verdict."""
+        return survey.reception()
 
     @app.get("/api/series")
     def series(satellite: str, signal: str) -> Series:
-        """Observed and predicted multipath of one track, such as `G05` and `G1C`, against time."""
-        return service.survey.series(satellite.upper(), signal.upper())
+        """Observed and predicted multipath of one link, such as `G05` and `G1C`, against time."""
+        return survey.series(satellite.upper(), signal.upper())
 
     @app.get("/api/scene")
     def scene() -> Drawing:

@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 
 from hil.live.engine import EpochResult
 from hil.live.pose import Pose
-from hil.live.reception import numbers
+from hil.monitor.reception import numbers
 from mustard import frames, gpstime
 
 

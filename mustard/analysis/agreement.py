@@ -55,6 +55,12 @@ class Agreement:
         return np.sqrt(np.maximum(oo - 2 * op + pp, 0.0))
 
     @property
+    def rms_after_subtracting(self) -> Floats:
+        """As `residual_rms`, but over all samples: one with no prediction stays as it is."""
+        _, squares, *_, pp, op = np.moveaxis(self.sums, -1, 0)
+        return np.sqrt(_ratio(np.maximum(squares - 2 * op + pp, 0.0), self.samples))
+
+    @property
     def correlation(self) -> Floats:
         o, p, oo, pp, op = self._means
         return np.sqrt(_ratio(1.0, oo - o * o) * _ratio(1.0, pp - p * p)) * (op - o * p)

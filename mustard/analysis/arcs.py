@@ -116,9 +116,9 @@ def changes(values: Ints | Bools) -> Bools:
     return changed
 
 
-def tracks(observations: Observations) -> Arcs:
+def link_arcs(observations: Observations) -> Arcs:
     """One arc for each signal of each satellite, whatever gaps it has, in order of satellite and signal."""
-    rows, starts = observations.tracks()
+    rows, starts = observations.by_link()
     return Arcs.starting_at(starts, rows, observations.times_s[observations.epoch[rows]])
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mustard.analysis.arcs import Arcs, changes, intervals_s, tracks
+from mustard.analysis.arcs import Arcs, changes, intervals_s, link_arcs
 from mustard.arrays import Floats, Ints, label_keys
 from mustard.observations import Observations
 from mustard.signals import SPEED_OF_LIGHT_M_S
@@ -51,7 +51,7 @@ def clock_jumps(observations: Observations) -> ClockJumps:
     for start in range(0, count, _EPOCHS_AT_ONCE):
         lead, stop = min(start, _OVERLAP), start + _EPOCHS_AT_ONCE
         part = _one_signal_each(observations.epochs(start - lead, stop + _OVERLAP))
-        arcs = tracks(part)
+        arcs = link_arcs(part)
         apart_ms, rates_m_s = _code_minus_phase_jumps(part, arcs)
         jumps[:, start:stop] = np.stack([_code_jumps(part, arcs), apart_ms])[:, lead : lead + _EPOCHS_AT_ONCE]
         drifts_m_s += [float(np.median(rates_m_s))] if len(rates_m_s) else []

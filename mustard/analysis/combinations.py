@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mustard.analysis.arcs import Arcs, changes, gaps, long_enough, tracks
+from mustard.analysis.arcs import Arcs, changes, gaps, link_arcs, long_enough
 from mustard.analysis.clock import ClockJumps, clock_jumps
 from mustard.analysis.partners import Carriers, choose_carriers, usable_phases
 from mustard.analysis.slips import carrier_holds, carrier_jumps, code_faults, lasting_shifts
@@ -115,7 +115,7 @@ def multipath(
 
     Give the whole recording's clock `jumps` when `observations` holds only some of its satellites.
     """
-    links = tracks(observations)
+    links = link_arcs(observations)
     code_m = observations.code_m - (jumps or clock_jumps(observations)).code_offset_m[observations.epoch]
     phase_m = observations.phase_cycles * (SPEED_OF_LIGHT_M_S / observations.frequency_hz)
     wanted = np.isfinite(code_m) if usable is None else np.isfinite(code_m) & usable

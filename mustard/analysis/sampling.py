@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mustard.analysis.arcs import Arcs, gaps, tracks
+from mustard.analysis.arcs import Arcs, gaps, link_arcs
 from mustard.arrays import Bools, Floats
 from mustard.observations import Observations
 from mustard.signals import SIGNALS, SPEED_OF_LIGHT_M_S
@@ -30,7 +30,7 @@ def farthest_unaliased_m(interval_s: float, frequency_hz: float) -> float:
 
 def aliased_power(predictor: "Predictor", observations: Observations, sky: Sky, counted: Bools) -> Floats:
     """Over a sample of rows: the power of the fringes that turn by over half a cycle an epoch, and that of all."""
-    arcs = tracks(observations)
+    arcs = link_arcs(observations)
     followed = np.flatnonzero(~(arcs.starts | gaps(arcs, observations)) & counted[arcs.rows])
     followed = followed[:: len(followed) // _ROWS_TRIED + 1]
     rows = arcs.rows[followed]

@@ -59,7 +59,7 @@ def code_bias_m(observations: Observations, el_deg: Floats, classes: Mapping[str
         if not _is_beidou_2(list(tracked), observations.times_s[0]):
             continue
         for code, own in tracked.items():
-            if table := _BEIDOU_2_CORRECTIONS_M.get((classes[name], code[:2])):
+            if table := _BEIDOU_2_CORRECTIONS_M.get((classes.get(name, "MEO"), code[:2])):
                 bias_m[own] = -np.interp(np.nan_to_num(el_deg[own]), np.arange(0, 91, 10), table)
     return bias_m
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mustard.analysis.arcs import Arcs, gaps, long_enough, tracks
+from mustard.analysis.arcs import Arcs, gaps, link_arcs, long_enough
 from mustard.analysis.trends import without_trend
 from mustard.arrays import Bools, Floats, groups
 from mustard.observations import Observations
@@ -49,7 +49,7 @@ def signals_in_other_units(observations: Observations) -> list[str]:
 def strength(observations: Observations, usable: Bools | None = None, window_s: float = CN0_WINDOW_S) -> Strength:
     """Detrended C/N0 of the `usable` rows. The caller leaves out the `signals_in_other_units`."""
     known = np.isfinite(observations.cn0_dbhz) if usable is None else np.isfinite(observations.cn0_dbhz) & usable
-    arcs = tracks(observations)
+    arcs = link_arcs(observations)
     arcs = arcs.keep(known[arcs.rows])
     arcs = arcs.cut(gaps(arcs, observations))
     return Strength(arcs.select(long_enough(arcs, observations.times_s)), observations.cn0_dbhz, window_s)

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mustard.antenna.bands import BAND_CENTRES_HZ, band_of
 from mustard.arrays import Floats
 from mustard.errors import InputError, Remarks, suggestion
 from mustard.scenario.antenna import Antex
+from mustard.signals import BAND_CENTRES_HZ, band_of
 
 LIMIT_BYTES = 256 * 2**20
 

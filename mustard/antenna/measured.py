@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mustard.antenna.bands import BAND_CENTRES_HZ, band_of
 from mustard.antenna.pattern import ZENITH_GRID_DEG, Pattern
 from mustard.arrays import Complexes, Floats, Ints
 from mustard.errors import InputError, Remarks
-from mustard.tables import DEGREES, Table, read_table
+from mustard.parsing.tables import DEGREES, Table, read_table
+from mustard.signals import BAND_CENTRES_HZ, band_of
 
 _AZIMUTH_GRID_DEG = np.arange(0.0, 360.0, 2.5)
 # Within this angle of a pole, the hand that must vanish there is brought smoothly to zero.

@@ -5,7 +5,6 @@ from typing import Final
 import numpy as np
 
 from mustard.antenna.antex import read_offsets_m
-from mustard.antenna.bands import BAND_CENTRES_HZ
 from mustard.antenna.measured import read_pattern
 from mustard.antenna.pattern import for_all_bands, preset_pattern
 from mustard.antenna.response import voltages
@@ -13,7 +12,7 @@ from mustard.arrays import Complexes, Floats
 from mustard.errors import Remarks
 from mustard.frames import local_from_scene
 from mustard.scenario.antenna import AntennaSetup
-from mustard.signals import SPEED_OF_LIGHT_M_S
+from mustard.signals import BAND_CENTRES_HZ, SPEED_OF_LIGHT_M_S
 
 _CENTRES_HZ = np.array(list(BAND_CENTRES_HZ.values()))
 # The one layout for which the kernel is compiled.

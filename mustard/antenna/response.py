@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from mustard.arrays import Complexes, Floats
-from mustard.kernel import kernel, subkernel
+from mustard.jit.kernel import kernel, subkernel
 
 Component = TypeVar("Component", float, complex)
 

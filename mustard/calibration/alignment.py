@@ -13,7 +13,7 @@ import numpy as np
 from mustard.arrays import Complexes, Floats, Ints
 from mustard.calibration.forward import Forward
 from mustard.calibration.fringes import BANDS, Fringes
-from mustard.calibration.knobs import Knob, changed, turned
+from mustard.calibration.parameters import Parameter, adjusted, changed
 from mustard.scenario.model import Scenario
 
 _SEARCHED_SPREADS = 2.5
@@ -24,19 +24,21 @@ _TURNS_RAD = np.linspace(-1.5 * np.pi, 1.5 * np.pi, 37)
 _LHCP_PHASES_DEG = np.arange(0.0, 360.0, 15.0)
 
 
-def match_spacing(forward: Forward, scenario: Scenario, fringes: Fringes, knobs: Sequence[Knob]) -> Scenario | None:
+def match_spacing(
+    forward: Forward, scenario: Scenario, fringes: Fringes, parameters: Sequence[Parameter]
+) -> Scenario | None:
     """Search one owner's geometry. None unless held-out passes show its fringes at the place found."""
-    owner = knobs[0].owner
+    owner = parameters[0].owner
     searched = fringes.select(~fringes.held_out).at_most(_MOST_SEARCHED)
-    groups = [knobs[start : start + 3] for start in range(0, len(knobs), 3)]
+    groups = [parameters[start : start + 3] for start in range(0, len(parameters), 3)]
     for group in groups * min(len(groups), 2):
         wave, slopes = forward.wave(scenario, searched, owner), forward.phase_slopes(scenario, searched, group)
-        scenario = turned(scenario, group, _best_amounts(searched, wave, slopes))
+        scenario = adjusted(scenario, group, _best_amounts(searched, wave, slopes))
     return scenario if fringes.confirm(forward.wave(scenario, fringes, owner)) else None
 
 
 def _best_amounts(fringes: Fringes, wave: Complexes, slopes: Floats) -> Floats:
-    """The point of a grid over up to three knobs at which the wave explains most, with a free phase on each band."""
+    """A grid search over up to three parameters for where the wave explains most, with a free phase on each band."""
     power = np.abs(wave) ** 2
     if not power.any():
         return np.zeros(slopes.shape[1])
@@ -62,16 +64,16 @@ class Target:
 
     owner: int
     fringes: Fringes
-    geometry: Sequence[Knob]
+    geometry: Sequence[Parameter]
     materials: Sequence[str]
     """To choose among; empty to keep its own."""
 
 
 def match_phases(
-    forward: Forward, scenario: Scenario, targets: Sequence[Target], phase_knobs: Sequence[Knob]
+    forward: Forward, scenario: Scenario, targets: Sequence[Target], phase_parameters: Sequence[Parameter]
 ) -> tuple[Scenario, float]:
     """The scene with the best materials, small moves and LHCP phases, and the sum of squares that it explains."""
-    options = [_options(forward, scenario, target, phase_knobs) for target in targets]
+    options = [_options(forward, scenario, target, phase_parameters) for target in targets]
     tables = [table for table, _ in options]
     # Start from each option of the strongest object, and let the phases and the choices improve each other.
     strongest = max(tables, key=lambda table: table.max(axis=2).sum(axis=1).max())
@@ -79,15 +81,17 @@ def match_phases(
     score, phases, choices = max((_settled(tables, start) for start in starts), key=lambda result: result[0])
     for target, (_, moves), choice in zip(targets, options, choices, strict=True):
         material, move = divmod(choice, len(moves))
-        scenario = turned(scenario, target.geometry, moves[move])
+        scenario = adjusted(scenario, target.geometry, moves[move])
         if target.materials:
             scenario = changed(scenario, target.owner, material=target.materials[material])
-    return _with_phases(scenario, phase_knobs, _LHCP_PHASES_DEG[phases]), score
+    return _with_phases(scenario, phase_parameters, _LHCP_PHASES_DEG[phases]), score
 
 
-def _with_phases(scenario: Scenario, phase_knobs: Sequence[Knob], turns_deg: Floats) -> Scenario:
-    return turned(
-        scenario, phase_knobs, [turn / knob.spread for knob, turn in zip(phase_knobs, turns_deg, strict=False)]
+def _with_phases(scenario: Scenario, phase_parameters: Sequence[Parameter], turns_deg: Floats) -> Scenario:
+    return adjusted(
+        scenario,
+        phase_parameters,
+        [turn / parameter.spread for parameter, turn in zip(phase_parameters, turns_deg, strict=False)],
     )
 
 
@@ -101,7 +105,7 @@ def _settled(tables: list[Floats], phases: Ints) -> tuple[float, Ints, list[int]
 
 
 def _options(
-    forward: Forward, scenario: Scenario, target: Target, phase_knobs: Sequence[Knob]
+    forward: Forward, scenario: Scenario, target: Target, phase_parameters: Sequence[Parameter]
 ) -> tuple[Floats, Floats]:
     """The sum of squares explained by (material and move, band, LHCP phase), and the moves."""
     fringes, owner = target.fringes, target.owner
@@ -111,13 +115,13 @@ def _options(
         moves = _phase_moves(slopes, np.abs(forward.wave(scenario, fringes, owner)) ** 2)
         turns = np.exp(1j * moves @ slopes.T)
     in_band = fringes.band[:, None] == np.arange(len(BANDS))
-    lhcp_turns = np.exp(1j * np.radians(_LHCP_PHASES_DEG if phase_knobs else np.zeros(1)))
+    lhcp_turns = np.exp(1j * np.radians(_LHCP_PHASES_DEG if phase_parameters else np.zeros(1)))
     trials = [changed(scenario, owner, material=material) for material in target.materials] or [scenario]
     tables = []
     for trial in trials:
         # The voltage is linear in the LHCP response, so two phases give its two hands.
         plain = forward.wave(trial, fringes, owner)
-        flipped = forward.wave(_with_phases(trial, phase_knobs, np.full(len(BANDS), 180.0)), fringes, owner)
+        flipped = forward.wave(_with_phases(trial, phase_parameters, np.full(len(BANDS), 180.0)), fringes, owner)
         waves = (plain + flipped)[:, None] / 2 + (plain - flipped)[:, None] / 2 * lhcp_turns
         power = np.maximum(in_band.T @ np.abs(waves) ** 2 / 2, 1e-30)
         product = np.stack([((turns[:, own] * fringes.value[own]) @ waves[own]).real for own in in_band.T], axis=1)
@@ -127,7 +131,7 @@ def _options(
 
 
 def _phase_moves(slopes: Floats, power: Floats) -> Floats:
-    """Moves along the line on which the knobs turn the fringes' phase with least change to their spacing."""
+    """Moves along the line on which the parameters turn the fringes' phase with least change to their spacing."""
     weights = power / max(power.sum(), 1e-30)
     mean = weights @ slopes
     direction = np.linalg.solve((slopes - mean).T @ ((slopes - mean) * weights[:, None]) + np.eye(len(mean)), mean)

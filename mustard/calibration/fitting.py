@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mustard.arrays import Floats
-from mustard.calibration.aid import learn_aiding
+from mustard.calibration.cn0_fit import fit_cn0_model
 from mustard.calibration.receiver import carrier_gains, fit_smoothing
 from mustard.calibration.scene import fit_scene
 from mustard.calibration.sources import Outlook, weigh_sources
@@ -17,9 +17,9 @@ from mustard.motion.poses import Poses
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 from mustard.prediction import Predictor
+from mustard.receiver.smoothing import Smoother
 from mustard.scenario.loading import revise
 from mustard.scenario.model import Scenario
-from mustard.smoothing import Smoother
 
 _CAUTION = 0.7
 """At this share of the right gain a correction still removes nine tenths of what it could, and it does no harm on a
@@ -59,16 +59,16 @@ def fit_site(
         scenario = revise(scenario, receiver=fit_smoothing(scenario.receiver, training, predicted))
     code_m = Smoother(scenario.receiver).apply(training.observations, predicted.code_m, predicted.carrier_m)
     carrier_gain, carrier_removed = carrier_gains(training, trusted_carrier_m(predicted.carrier_m, predicted.blocked))
-    aiding, aids = learn_aiding(training, predicted.excess_path_m)
+    cn0_model, cn0_fits = fit_cn0_model(training, predicted.excess_path_m)
     progress(0.7)
 
     scene_m = training.multipath.of(np.nan_to_num(code_m))
-    weights, tracks, memory, outlooks = weigh_sources(
-        training, scene_m, aids, carrier_gain, lambda done: progress(0.7 + 0.3 * done)
+    weights, tracks, repeat_model, outlooks = weigh_sources(
+        training, scene_m, cn0_fits, carrier_gain, lambda done: progress(0.7 + 0.3 * done)
     )
     record = _record(scenario, training, _CAUTION * min(float(np.median(weights.scene[:, mix_of(["scene"])])), 1.0))
     _remark_on_gaps(training, remarks)
-    calibration = Calibration(record, weights, aiding, tracks, memory)
+    calibration = Calibration(record, weights, cn0_model, tracks, repeat_model)
     return SiteFit(scenario, calibration, scene.is_found, outlooks, carrier_removed, remarks)
 
 

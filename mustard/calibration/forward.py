@@ -7,7 +7,7 @@ import numpy as np
 
 from mustard.arrays import Complexes, Floats
 from mustard.calibration.fringes import Fringes
-from mustard.calibration.knobs import ANTENNA, Knob, turned
+from mustard.calibration.parameters import ANTENNA, Parameter, adjusted
 from mustard.prediction import Keep, Prediction, Predictor
 from mustard.scenario.model import Scenario
 from mustard.sky import Sky
@@ -15,7 +15,7 @@ from mustard.sky import Sky
 _DB_PER_NEPER = 20 / np.log(10)
 _DEEPEST_FADE_DB = -20.0
 NUDGE = 1e-3
-"""The step of a finite difference, in units of a knob's spread."""
+"""The step of a finite difference, in units of a parameter's spread."""
 
 
 def fringe_db(predicted: Prediction) -> Floats:
@@ -43,11 +43,11 @@ class Forward:
         rays *= np.where(fringes.is_code, predicted.excess_path_m, _DB_PER_NEPER) / fringes.sigma
         return np.where(predicted.blocked | ~(predicted.excess_path_m > 0), 0.0, np.nan_to_num(rays))
 
-    def phase_slopes(self, scenario: Scenario, fringes: Fringes, knobs: Sequence[Knob]) -> Floats:
-        """(n, knobs): the radians by which a unit of each of one owner's knobs turns its wave."""
-        owner = knobs[0].owner
+    def phase_slopes(self, scenario: Scenario, fringes: Fringes, parameters: Sequence[Parameter]) -> Floats:
+        """(n, parameters): the radians by which a unit of each of one owner's parameters turns its wave."""
+        owner = parameters[0].owner
         wave = self.wave(scenario, fringes, owner)
-        nudged = [self.wave(turned(scenario, [knob], [NUDGE]), fringes, owner) for knob in knobs]
+        nudged = [self.wave(adjusted(scenario, [parameter], [NUDGE]), fringes, owner) for parameter in parameters]
         turn = np.stack(nudged, axis=1) * wave.conj()[:, None]
         # A ray that appears or vanishes within the nudge has no slope.
         steady = np.abs(turn - np.abs(wave[:, None]) ** 2) < 0.5 * np.abs(wave[:, None]) ** 2

@@ -8,11 +8,10 @@ import numpy as np
 from mustard.analysis.arcs import Arcs
 from mustard.analysis.strength import signals_in_other_units, strength
 from mustard.analysis.trends import without_trend
-from mustard.antenna.bands import BAND_CENTRES_HZ, band_of
 from mustard.arrays import Bools, Complexes, Floats, Ints, Labels
-from mustard.calibration.regression import SIGNIFICANT, earned_weights, standardised
+from mustard.calibration.regression import SIGNIFICANT, significant_weights, standardised
 from mustard.calibration.training import MASK_DEG, Training, stretches
-from mustard.signals import SIGNALS, SPEED_OF_LIGHT_M_S
+from mustard.signals import BAND_CENTRES_HZ, SIGNALS, SPEED_OF_LIGHT_M_S, band_of
 
 BANDS = list(BAND_CENTRES_HZ)
 _PATTERN_TERMS, _TREND_S = 5, 4800.0
@@ -69,7 +68,7 @@ class Fringes:
         """Whether a wave, with its phases taken from the other satellites, predicts the held-out ones."""
         amplitudes = self.amplitudes(wave * ~self.held_out)
         predicted = (amplitudes[self.band] * wave).real[self.held_out]
-        weight = earned_weights(
+        weight = significant_weights(
             predicted[:, None], self.value[self.held_out], self.stretch[self.held_out], np.inf, needed
         )
         return bool(weight[0] > 0)

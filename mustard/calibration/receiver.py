@@ -5,11 +5,11 @@ import numpy as np
 from mustard.analysis.combinations import GEOMETRY_FREE_WINDOW_S
 from mustard.analysis.trends import without_trend
 from mustard.arrays import Floats
-from mustard.calibration.regression import earned_weights, standardised
+from mustard.calibration.regression import significant_weights, standardised
 from mustard.calibration.training import Samples, Training, stretches
 from mustard.prediction import Prediction
+from mustard.receiver.smoothing import Smoother
 from mustard.scenario.receiver import Correlator, ReceiverSetup
-from mustard.smoothing import Smoother
 
 _SMOOTHINGS_S = (0.0, 5.0, 10.0, 15.0, 20.0, 30.0, 45.0, 60.0, 80.0, 100.0, 150.0, 200.0, 300.0, 600.0, 1000.0)
 _LARGEST_CARRIER_GAIN = 1.5
@@ -38,7 +38,7 @@ def _clearly_best(samples: Samples, given_m: Floats, trials_m: list[Floats]) -> 
     gains = np.maximum(terms @ target, 0.0) / np.maximum((terms**2).sum(axis=1), 1e-30)
     given, *trials = gains[:, None] * terms
     best = int(np.argmin([np.sum((target - trial) ** 2) for trial in trials]))
-    weight = earned_weights((trials[best] - given)[:, None], target - given, samples.stretch, 1.0)[0]
+    weight = significant_weights((trials[best] - given)[:, None], target - given, samples.stretch, 1.0)[0]
     return best if weight > 0.5 else None
 
 
@@ -49,7 +49,9 @@ def carrier_gains(training: Training, carrier_m: Floats) -> tuple[Floats, Floats
     multipath, carrier_m = training.multipath, np.nan_to_num(carrier_m)
     first = multipath.arcs.rows[multipath.arcs.first[:-1]]
     gains, removed = np.zeros((2, len(training.samples)))
-    for number in range(len(gains) * carrier_m.any()):
+    if not carrier_m.any():  # the scene is empty
+        return gains, removed
+    for number in range(len(gains)):
         arcs = multipath.arcs.select((training.signal[first] == number) & (multipath.partner_row[first] >= 0))
         if not len(arcs):
             continue
@@ -59,7 +61,7 @@ def carrier_gains(training: Training, carrier_m: Floats) -> tuple[Floats, Floats
         window_s = GEOMETRY_FREE_WINDOW_S / multipath.pace
         terms = np.stack([without_trend(arcs, along, window_s) / sigma_m for along in own_and_partner_m], axis=1)
         stretch = stretches(arcs.time_s, training.observations.satellites[1][rows])
-        weights = earned_weights(terms, target, stretch, _LARGEST_CARRIER_GAIN)
+        weights = significant_weights(terms, target, stretch, _LARGEST_CARRIER_GAIN)
         gains[number] = weights[0]
         removed[number] = 100 * (1 - np.sum((target - terms @ weights) ** 2) / max(np.sum(target**2), 1e-30))
     return gains, removed

@@ -1,4 +1,4 @@
-"""The statistics that the fits share: profiles against elevation, and weights that have to be earned."""
+"""The statistics that the fits share: profiles against elevation, and least squares with a test of significance."""
 
 import numpy as np
 
@@ -42,7 +42,9 @@ def standardised(el_deg: Floats, values: Floats) -> tuple[Floats, Floats]:
     return np.clip(values / sigma, -OUTLIER_SIGMAS, OUTLIER_SIGMAS), sigma
 
 
-def earned_weights(terms: Floats, target: Floats, stretch: Ints, largest: float, needed: float = SIGNIFICANT) -> Floats:
+def significant_weights(
+    terms: Floats, target: Floats, stretch: Ints, largest: float, needed: float = SIGNIFICANT
+) -> Floats:
     """Least-squares weights of the terms (n, k), but zero for any that is not positive by `needed` sigmas.
 
     Neighbouring samples are alike, so the standard errors come from how far whole stretches disagree (the sandwich

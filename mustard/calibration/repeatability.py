@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mustard.arrays import Bools, Floats, Ints
-from mustard.correction.memory import Passings, Tracks
 from mustard.correction.neighbours import Sightlines
+from mustard.correction.repeat_model import Passings, Tracks
 
 _NEAR_DEG = 0.15
 _SLOWEST_DEG_PER_S = 1 / 3600

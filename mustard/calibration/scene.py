@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from mustard.arrays import Floats
 from mustard.calibration.forward import Forward, fringe_db
 from mustard.calibration.fringes import Fringes, find_fringes
-from mustard.calibration.knobs import ANTENNA, changed, free_knobs
-from mustard.calibration.mirrors import find_mirrors
+from mustard.calibration.imaging import Sector
+from mustard.calibration.mirrors import Mirror, find_mirrors
+from mustard.calibration.parameters import ANTENNA, changed, free_parameters
 from mustard.calibration.refinement import least_squares, refine
-from mustard.calibration.regression import earned_weights
-from mustard.calibration.surfaces import surface_of
+from mustard.calibration.regression import significant_weights
 from mustard.calibration.training import Training
 from mustard.errors import Remarks
+from mustard.frames import angles_deg, unit_vectors
 from mustard.motion.platform import Motion
 from mustard.prediction import Predictor
 from mustard.scenario.loading import revise
@@ -26,6 +28,11 @@ _LEAST_SHARE = 0.002
 """Of the variance of all the fringes, what a found object must explain."""
 _SAME_PLANE_M = 0.15
 _DECIMALS = 4
+_ALL_AROUND = 0.85
+_AZIMUTH_STEP_DEG = 15.0
+_WIDEST_DEG = 355.0
+_STEEPEST_GROUND_DEG = 20.0
+_SURFACE = ("material", "reflectivity", "roughness_m")
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,7 @@ def fit_scene(
 ) -> FittedScene:
     if not scenario.objects:
         return FittedScene(_found(scenario, training, progress), True)
-    if not free_knobs(scenario):
+    if not free_parameters(scenario):
         return FittedScene(scenario, False)
     poses = training.sky.poses
     some = poses.select(np.arange(0, len(poses), len(poses) // 64 + 1))
@@ -50,10 +57,10 @@ def fit_scene(
         name = "the antenna" if owner == ANTENNA else f"'{scenario.object_names[owner]}'"
         remarks.add(f"held-out passes show no fringes that would refine {name}, so it is left as given")
     fitted = refined.scenario
-    if any(knob.kind == "amplitude" for knob in refined.knobs):
+    if any(parameter.kind == "amplitude" for parameter in refined.parameters):
         # A material is only as good as the fringes' amplitude, which the first trend filter has lowered.
         expected_db = fringe_db(Predictor(fitted).predict(training.observations, training.sky))
-        fitted = least_squares(forward, fitted, find_fringes(training, expected_db), refined.knobs)
+        fitted = least_squares(forward, fitted, find_fringes(training, expected_db), refined.parameters)
     return FittedScene(_tidied(fitted, scenario), False)
 
 
@@ -77,7 +84,9 @@ def _found(given: Scenario, training: Training, progress: Callable[[float], None
     scenario = changed(scenario, ANTENNA, free=() if is_known else ("lhcp_phase_deg",))
     forward = Forward(training.sky, has_moving_parts=False)
     scenario = refine(forward, scenario, fringes, is_found=True).scenario
-    kept = [body for body, earns in zip(scenario.objects, _earning(forward, scenario, fringes), strict=True) if earns]
+    kept = [
+        body for body, helps in zip(scenario.objects, _significant(forward, scenario, fringes), strict=True) if helps
+    ]
     if not kept:
         return given
     scenario = scenario.model_copy(update={"objects": tuple(kept)})
@@ -86,11 +95,11 @@ def _found(given: Scenario, training: Training, progress: Callable[[float], None
     return _tidied(scenario, given)
 
 
-def _earning(forward: Forward, scenario: Scenario, fringes: Fringes) -> list[bool]:
+def _significant(forward: Forward, scenario: Scenario, fringes: Fringes) -> list[bool]:
     """Whether each object, as the tracer runs it, helps to predict the held-out passes."""
     held_out = fringes.select(fringes.held_out)
     terms = np.stack([forward.wave(scenario, held_out, owner).real for owner in range(len(scenario.objects))], axis=1)
-    weights = earned_weights(terms, held_out.value, held_out.stretch, 1.0)
+    weights = significant_weights(terms, held_out.value, held_out.stretch, 1.0)
     return list(weights**2 * np.mean(terms**2, axis=0) > _LEAST_SHARE)
 
 
@@ -109,3 +118,50 @@ def _rounded(value: Any, decimals: int = _DECIMALS) -> Any:
     if isinstance(value, list | tuple):
         return [_rounded(inner, decimals) for inner in value]
     return round(value, decimals) + 0.0 if isinstance(value, float) else value
+
+
+def surface_of(mirror: Mirror, fringes: Fringes, antenna_m: Floats, may_be_ground: bool) -> Ground | Polygon | None:
+    """A level plane all around may be the ground; any other is the patch that holds its specular points.
+
+    The patch's outline is no real edge, so it neither diffracts nor casts a shadow. None if it would be a sliver.
+    """
+    sector = mirror.sector
+    belt = Sector(0.0, 360.0, sector.low_deg, sector.high_deg).holds(fringes)
+    if mirror.form == "level" and may_be_ground and sector.holds(fringes)[belt].mean() >= _ALL_AROUND:
+        height_m = float(antenna_m[2] - mirror.offset_m[2] / 2)
+        return Ground(name="ground", shape="ground", height_m=height_m, blocks=False, free=("height_m", *_SURFACE))
+    outline = _outline(mirror)
+    if len(outline) < 4:
+        return None
+    reach = mirror.offset_m @ mirror.offset_m / 2 / (outline @ mirror.offset_m)
+    vertices_m = antenna_m - mirror.offset_m + outline * reach[:, None]
+    return Polygon(
+        name=_name(mirror),
+        shape="polygon",
+        vertices_m=vertices_m.tolist(),
+        diffracts=False,
+        blocks=False,
+        free=("position", *["tilt"] * (mirror.form != "level"), *_SURFACE),
+    )
+
+
+def _outline(mirror: Mirror) -> Floats:
+    """Directions around the part of the sector that the plane faces."""
+    sector = mirror.sector
+    width_deg = min(sector.width_deg, _WIDEST_DEG)
+    az_deg = sector.az_deg + np.linspace(0.0, width_deg, int(np.ceil(width_deg / _AZIMUTH_STEP_DEG)) + 1)
+    el_deg = np.arange(sector.low_deg, sector.high_deg + 0.25, 0.5)
+    grid = unit_vectors(az_deg[:, None], el_deg)
+    faced = mirror.faces(grid)
+    wide = np.flatnonzero(faced.sum(axis=1) >= 4)
+    columns = max(np.split(wide, np.flatnonzero(np.diff(wide) > 1) + 1), key=len)
+    lowest, highest = faced[columns].argmax(axis=1), -1 - faced[columns, ::-1].argmax(axis=1)
+    return np.concatenate([grid[columns, lowest], grid[columns, highest][::-1]])
+
+
+def _name(mirror: Mirror) -> str:
+    """What it looks like, and the azimuths of the satellites that it reflects."""
+    tilt_deg = 90 - angles_deg(mirror.offset_m)[1]
+    kind = "ground" if tilt_deg < _STEEPEST_GROUND_DEG else "wall" if abs(tilt_deg - 90) < 10 else "slope"
+    sector = mirror.sector
+    return f"{kind} {sector.az_deg:.0f}-{(sector.az_deg + sector.width_deg - 1) % 360 + 1:.0f}"

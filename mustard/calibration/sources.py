@@ -1,4 +1,4 @@
-"""Weighing the scene, the C/N0-aided term and the repeat term against each other, for each signal."""
+"""Weighing the scene, the C/N0 term and the repeat term against each other, for each signal."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,24 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from mustard.arrays import Floats
-from mustard.calibration.aid import AidFit
+from mustard.calibration.cn0_fit import Cn0Fit
 from mustard.calibration.regression import (
     OUTLIER_SIGMAS,
     at_elevation,
-    earned_weights,
     mean_profile,
     sigma_profile,
+    significant_weights,
     standardised,
 )
 from mustard.calibration.repeatability import Pairs, find_pairs, repeatability
-from mustard.calibration.template import aid_discount, persistence, quick_part, wiener_filtered
+from mustard.calibration.template import cn0_discount, persistence, quick_part, wiener_filtered
 from mustard.calibration.training import Samples, Training
 from mustard.correction.calibration import MIXES, Weights
-from mustard.correction.memory import Memory, SkyMap, Tracks
 from mustard.correction.neighbours import SKY_WINDOWS_DEG
+from mustard.correction.repeat_model import RepeatModel, SkyMap, Tracks
 from mustard.signals import SIGNALS
 
-_LARGEST_SCENE_GAIN, _LARGEST_AID_GAIN, _LARGEST_SKY_GAIN = 2.0, 1.2, 3.0
+_LARGEST_SCENE_GAIN, _LARGEST_CN0_GAIN, _LARGEST_SKY_GAIN = 2.0, 1.2, 3.0
 _LONGEST_STEP = 2.5
 """In usual steps; a track is not interpolated across a longer gap."""
 _FARTHEST_REACH_DEG = 0.3
@@ -50,17 +50,17 @@ class Outlook:
 
 @dataclass(frozen=True, eq=False)
 class _Blend:
-    """One mix of the scene and the aided term, along one signal's samples."""
+    """One mix of the scene and the C/N0 term, along one signal's samples."""
 
     weights: Floats
-    aid_m: Floats
+    cn0_term_m: Floats
     left_m: Floats
     held_out_left_m: Floats
     sigma_profile_m: Floats
     sigma_m: Floats
 
     @property
-    def leftover(self) -> Floats:
+    def residual(self) -> Floats:
         return np.clip(self.left_m / self.sigma_m, -OUTLIER_SIGMAS, OUTLIER_SIGMAS)
 
 
@@ -72,22 +72,22 @@ class _Repeat:
     sky_share: float
     template_m: Floats
     template_share: float
-    aid_discount: float
+    cn0_discount: float
     reach_deg: float
 
 
 def weigh_sources(
-    training: Training, scene_m: Floats, aids: list[AidFit], carrier_gain: Floats, progress: Callable[[float], None]
-) -> tuple[Weights, Tracks, Memory, dict[str, Outlook]]:
+    training: Training, scene_m: Floats, cn0_fits: list[Cn0Fit], carrier_gain: Floats, progress: Callable[[float], None]
+) -> tuple[Weights, Tracks, RepeatModel, dict[str, Outlook]]:
     """`scene_m` is the MP that the scene predicts, by row."""
     signals = list(training.samples.values())
     tracks = _tracks(training)
     blends = [
-        [_blend(samples, scene_m[samples.arcs.rows], aid, mix) for mix in MIXES]
-        for samples, aid in zip(signals, aids, strict=True)
+        [_blend(samples, scene_m[samples.arcs.rows], cn0, mix) for mix in MIXES]
+        for samples, cn0 in zip(signals, cn0_fits, strict=True)
     ]
-    leftover = np.concatenate([np.stack([blend.leftover for blend in own], axis=1) for own in blends])
-    sky_map = SkyMap(tracks, leftover)
+    residual = np.concatenate([np.stack([blend.residual for blend in own], axis=1) for own in blends])
+    sky_map = SkyMap(tracks, residual)
     repeats = []
     for number, (samples, own, lasting) in enumerate(zip(signals, blends, _persistences(signals), strict=True)):
         members = np.flatnonzero(tracks.signal == number)
@@ -105,16 +105,16 @@ def weigh_sources(
     weights = Weights(
         gains[..., 0], gains[..., 1], carrier_gain, table(blends, "sigma_profile_m"), table(repeats, "sky_share")
     )
-    memory = Memory(
-        leftover,
+    repeat_model = RepeatModel(
+        residual,
         table(repeats, "sky_weight"),
         np.concatenate([np.stack([repeat.template_m for repeat in own], axis=1) for own in repeats]),
-        table(repeats, "aid_discount"),
+        table(repeats, "cn0_discount"),
         table(repeats, "reach_deg"),
         table(repeats, "template_share"),
     )
     outlooks = dict(zip(training.samples, map(_outlook, signals, blends, repeats), strict=True))
-    return weights, tracks, memory, outlooks
+    return weights, tracks, repeat_model, outlooks
 
 
 def _tracks(training: Training) -> Tracks:
@@ -137,43 +137,43 @@ def _persistences(signals: list[Samples]) -> Floats:
     return np.asarray(np.maximum(found, _BORROWED_PERSISTENCE * found.mean()))
 
 
-def _blend(samples: Samples, scene_m: Floats, aid: AidFit, mix: tuple[str, ...]) -> _Blend:
+def _blend(samples: Samples, scene_m: Floats, cn0: Cn0Fit, mix: tuple[str, ...]) -> _Blend:
     el_deg = samples.lines.el_deg
     target, sigma_m = standardised(el_deg, samples.mp_m)
-    terms_m = np.stack([np.nan_to_num(scene_m) * ("scene" in mix), aid.held_out_m * ("cn0" in mix)], axis=1)
-    weights = earned_weights(terms_m / sigma_m[:, None], target, samples.stretch, _LARGEST_SCENE_GAIN)
-    weights[1] = min(weights[1], _LARGEST_AID_GAIN)
+    terms_m = np.stack([np.nan_to_num(scene_m) * ("scene" in mix), cn0.held_out_m * ("cn0" in mix)], axis=1)
+    weights = significant_weights(terms_m / sigma_m[:, None], target, samples.stretch, _LARGEST_SCENE_GAIN)
+    weights[1] = min(weights[1], _LARGEST_CN0_GAIN)
     held_out_left_m = samples.mp_m - terms_m @ weights
     profile_m = np.sqrt(sigma_profile(el_deg, held_out_left_m) ** 2 + mean_profile(el_deg, samples.scatter_m2))
-    aid_m = weights[1] * aid.fitted_m
-    left_m = samples.mp_m - weights[0] * terms_m[:, 0] - aid_m
-    return _Blend(weights, aid_m, left_m, held_out_left_m, profile_m, at_elevation(profile_m, el_deg))
+    cn0_term_m = weights[1] * cn0.fitted_m
+    left_m = samples.mp_m - weights[0] * terms_m[:, 0] - cn0_term_m
+    return _Blend(weights, cn0_term_m, left_m, held_out_left_m, profile_m, at_elevation(profile_m, el_deg))
 
 
 def _repeat(samples: Samples, blend: _Blend, sky: Floats, tracks: Tracks, pairs: Pairs, lasting: float) -> _Repeat:
-    leftover = blend.leftover
-    variance = np.mean(leftover**2)
-    sky_weight = earned_weights(sky, leftover, samples.stretch, _LARGEST_SKY_GAIN)
-    unmapped = leftover - sky @ sky_weight
+    residual = blend.residual
+    variance = np.mean(residual**2)
+    sky_weight = significant_weights(sky, residual, samples.stretch, _LARGEST_SKY_GAIN)
+    unmapped = residual - sky @ sky_weight
 
     # The pairs index all signals' samples, of which this signal's are one run.
-    quick, values = quick_part(samples.arcs, leftover), np.zeros((len(tracks.signal), 2))
-    values[tracks.signal == samples.lines.layer[0]] = np.stack([quick, blend.aid_m / blend.sigma_m], axis=1)
-    here, aid_here = values[pairs.sample].T
-    there, aid_there = (tracks.interpolate(values, pairs.other, column) for column in range(2))
+    quick, values = quick_part(samples.arcs, residual), np.zeros((len(tracks.signal), 2))
+    values[tracks.signal == samples.lines.layer[0]] = np.stack([quick, blend.cn0_term_m / blend.sigma_m], axis=1)
+    here, cn0_here = values[pairs.sample].T
+    there, cn0_there = (tracks.interpolate(values, pairs.other, column) for column in range(2))
     repeats = repeatability(here, there, pairs.apart_deg, lasting)
 
     noise = (1 - repeats.share) * np.mean(quick**2) if repeats.share else np.inf
     filtered = wiener_filtered(samples.arcs, unmapped, noise, pairs.passes)
     retraced = pairs.apart_deg == 0
-    discount = aid_discount((here - repeats.share * there)[retraced], (aid_here - aid_there)[retraced], repeats.share)
+    discount = cn0_discount((here - repeats.share * there)[retraced], (cn0_here - cn0_there)[retraced], repeats.share)
     # Sigmas are those of single epochs, so the shares count the scatter within a sample too.
     scatter = np.mean(samples.scatter_m2 / blend.sigma_m**2)
     remaining = np.mean(unmapped**2)
     return _Repeat(
         sky_weight,
         float(np.clip((variance - remaining) / (variance + scatter), 0.0, 1.0)),
-        filtered.values * blend.sigma_m + discount * blend.aid_m,
+        filtered.values * blend.sigma_m + discount * blend.cn0_term_m,
         float(filtered.share * remaining / (remaining + scatter)),
         discount,
         min(repeats.reach_deg, _FARTHEST_REACH_DEG),

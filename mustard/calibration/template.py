@@ -79,12 +79,12 @@ def _noise_spectrum(spectrum: Floats, quick_noise: float, whole_over_quick: floa
     return np.asarray(np.minimum(noise, spectrum))
 
 
-def aid_discount(left: Floats, aid_change: Floats, share: float) -> float:
-    """How much of a change in the C/N0-aided term, between two passes along one track, is only the noise of C/N0.
+def cn0_discount(left: Floats, cn0_change: Floats, share: float) -> float:
+    """How much of a change in the C/N0 term, between two passes along one track, is only the noise of C/N0.
 
     `left` is what the other pass's template leaves of a sample. The better a signal repeats, the less of such a
     change can be multipath, which gives the prior.
     """
     precision = max(float(np.mean(left**2)), 1e-12) / _DISCOUNT_SPREAD**2 if len(left) else 1.0
-    discount = (0.6 * share * precision - aid_change @ left) / (precision + aid_change @ aid_change)
+    discount = (0.6 * share * precision - cn0_change @ left) / (precision + cn0_change @ cn0_change)
     return float(np.clip(discount, 0.0, 1.0)) if share else 0.0

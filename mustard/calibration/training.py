@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from mustard.analysis.arcs import Arcs
-from mustard.analysis.combinations import Multipath, multipath
-from mustard.analysis.satellites import code_bias_m, orbit_classes
+from mustard.analysis.combinations import Multipath
+from mustard.analysis.measurement import Conditions, measure
+from mustard.analysis.satellites import orbit_classes
 from mustard.arrays import Bools, Floats, Ints, factorise
-from mustard.correction.links import satellite_numbers
 from mustard.correction.neighbours import Sightlines
 from mustard.errors import InputError
+from mustard.links import satellite_numbers
+from mustard.motion.movement import Movement
 from mustard.motion.poses import Poses
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
@@ -85,10 +87,9 @@ def prepare(observations: Observations, orbits: Orbits, poses: Poses) -> Trainin
         slip = observations.slips_carried(kept[observations.epoch])
         observations, poses = replace(observations, slip=slip).at_epochs(kept), poses.select(kept)
     sky = look_at(observations, orbits, poses)
-    # The satellites' own code biases are no part of the site, and a solver may apply its own model of them.
-    bias_m = code_bias_m(observations, sky.el_deg, orbit_classes(observations, orbits))
+    conditions = Conditions.of(observations, orbit_classes(observations, orbits), Movement.of(poses).pace)
     usable = (sky.el_deg >= MASK_DEG) & np.isfinite(sky.scene_el_deg)
-    combination = multipath(replace(observations, code_m=observations.code_m - bias_m), usable)
+    combination = measure(observations, sky.el_deg, usable, conditions).code
     samples = _samples_by_signal(observations, sky, combination)
     if not samples:
         raise InputError(_TOO_LITTLE)
@@ -106,7 +107,7 @@ def _samples_by_signal(observations: Observations, sky: Sky, combination: Multip
     arcs, times_s = combination.arcs, observations.times_s
     # An odd number of epochs, so that a mean belongs to the middle one.
     width = int(min(_SAMPLE_S / observations.interval_s, len(times_s) / _FEWEST_STEPS)) | 1
-    satellite = satellite_numbers(observations)
+    satellite = satellite_numbers(observations.link)
     names, signal_of_arc = factorise(observations.signal[arcs.rows[arcs.first[:-1]]])
     found: dict[str, Samples] = {}
     for number, name in enumerate(names):

@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from mustard.arrays import Bools, Floats
-from mustard.correction.aiding import Aiding
-from mustard.correction.memory import Memory, Tracks
+from mustard.correction.cn0_model import Cn0Model
+from mustard.correction.repeat_model import RepeatModel, Tracks
 from mustard.gpstime import DAY_S, span_text
 from mustard.observations import Station
 from mustard.scenario.model import Scenario
@@ -83,7 +83,7 @@ class Weights:
 
     scene: Floats
     """(signal, mix)"""
-    aid: Floats
+    cn0: Floats
     """(signal, mix)"""
     carrier: Floats
     """The scene's gain on the carrier."""
@@ -97,9 +97,9 @@ class Weights:
 class Calibration:
     record: Record
     weights: Weights
-    aiding: Aiding
+    cn0_model: Cn0Model
     tracks: Tracks
-    memory: Memory
+    repeat_model: RepeatModel
 
 
 def mix_of(sources: Collection[str]) -> int:

@@ -5,22 +5,22 @@ from collections.abc import Collection
 import numpy as np
 
 from mustard.arrays import Floats, Ints
-from mustard.correction.aiding import RippleTable, gathered
 from mustard.correction.calibration import SOURCES, Calibration, mix_of, trusted_carrier_m
+from mustard.correction.cn0_model import RippleTable, gathered
 from mustard.correction.corrections import Corrections
-from mustard.correction.foresight import Foresight
 from mustard.correction.grids import PROFILE_KNOTS_DEG, on_profiles
-from mustard.correction.links import link_slots, satellite_numbers
-from mustard.correction.memory import SkyMap
 from mustard.correction.neighbours import Sightlines
+from mustard.correction.prefetch import Prefetch
+from mustard.correction.repeat_model import SkyMap
 from mustard.correction.ripple import RippleFilter
 from mustard.correction.storage import load_calibration
 from mustard.errors import InputError, suggestion
+from mustard.links import satellite_numbers
 from mustard.observations import Observations, Station
-from mustard.prediction import Predictor
+from mustard.prediction import Prediction, Predictor
+from mustard.receiver.smoothing import Smoother
 from mustard.scenario.model import Scenario
 from mustard.sky import Sky
-from mustard.smoothing import Smoother
 
 _ASSUMED_NOISE_M = 0.15
 """Where nothing was measured, the variance is this squared, times 1 + 1 / sin² of the elevation."""
@@ -42,7 +42,7 @@ class Corrector:
             if source not in SOURCES:
                 raise InputError(f"'{source}' is not a source of corrections; {suggestion(source, SOURCES)}")
         self.predictor = Predictor(scenario)
-        self.foresight = Foresight(self.predictor)
+        self.prefetch = Prefetch(self.predictor)
         self.calibration = load_calibration(scenario.calibration) if scenario.calibration else None
         if not self.calibration and "scene" not in use:
             raise InputError("only the scene can be used, as the scenario has no calibration; `mustard fit` makes one")
@@ -66,11 +66,14 @@ class Corrector:
 
     def correct(self, observations: Observations, sky: Sky) -> Corrections:
         """Corrections for these epochs, which follow those of the previous call."""
-        scene = self.foresight.predict(observations, sky)
+        return self.correct_traced(observations, sky, self.prefetch.predict(observations, sky))
+
+    def correct_traced(self, observations: Observations, sky: Sky, scene: Prediction) -> Corrections:
+        """As `correct`, for a caller that has had `predictor` trace these rows."""
         scene_m = self._smoother.apply(observations, scene.code_m, scene.carrier_m)
         code_m = self._gain * scene_m
         noise_m = _ASSUMED_NOISE_M * np.sqrt(1 + np.sin(np.radians(np.maximum(sky.el_deg, _LOWEST_EL_DEG))) ** -2)
-        # The carrier of a signal that was not calibrated has earned no gain.
+        # No data have confirmed the carrier of a signal that was not calibrated.
         carrier_m = scene.carrier_m * (self._learnt is None)
         corrections = Corrections(code_m, carrier_m, np.hypot(noise_m, scene_m / 2), scene.blocked)
         if self._learnt:
@@ -86,7 +89,7 @@ class _LearntTerms:
         self._use = set(use)
         self._signals = {name: number for number, name in enumerate(calibration.record.signals)}
         self._ripples = RippleFilter()
-        self._sky_map = SkyMap(calibration.tracks, calibration.memory.leftover) if "repeat" in use else None
+        self._sky_map = SkyMap(calibration.tracks, calibration.repeat_model.residual) if "repeat" in use else None
 
     def warm_up(self) -> None:
         whole, real = np.empty(0, np.int64), np.empty(0)
@@ -106,48 +109,48 @@ class _LearntTerms:
         names, place = observations.signals
         signal = np.array([self._signals.get(name, -1) for name in names], np.int64)[place]
         rows = np.flatnonzero((signal >= 0) & np.isfinite(sky.scene_el_deg))
-        columns = signal, sky.scene_az_deg, sky.scene_el_deg, satellite_numbers(observations), observations.time_s
+        columns = signal, sky.scene_az_deg, sky.scene_el_deg, satellite_numbers(observations.link), observations.time_s
         lines = Sightlines._make(column[rows] for column in columns)
-        aid_m = self._aided(observations, rows, sky.sighting[rows], lines, delay_m[rows])
-        mix = np.where(np.isnan(aid_m), mix_of(self._use - {"cn0"}), mix_of(self._use))
-        code_m, sigma_m = self._weigh(lines, mix, np.nan_to_num(scene_m[rows]), np.nan_to_num(aid_m))
+        cn0_term_m = self._cn0_term(observations, rows, sky.sighting[rows], lines, delay_m[rows])
+        mix = np.where(np.isnan(cn0_term_m), mix_of(self._use - {"cn0"}), mix_of(self._use))
+        code_m, sigma_m = self._weigh(lines, mix, np.nan_to_num(scene_m[rows]), np.nan_to_num(cn0_term_m))
         corrections.code_m[rows], corrections.code_sigma_m[rows] = code_m, sigma_m
         gain = self._calibration.weights.carrier[lines.layer] * ("scene" in self._use)
         corrections.carrier_m[rows] = gain * trusted_carrier_m(carrier_m, corrections.blocked)[rows]
 
-    def _aided(
+    def _cn0_term(
         self, observations: Observations, rows: Ints, sighting: Ints, lines: Sightlines, delay_m: Floats
     ) -> Floats:
-        """The C/N0-aided term; NaN where there is no C/N0, or it is not to be used."""
-        aid_m = np.full(len(rows), np.nan)
+        """The C/N0 term; NaN where there is no C/N0, or it is not to be used."""
+        cn0_term_m = np.full(len(rows), np.nan)
         if "cn0" not in self._use:
-            return aid_m
-        aiding, signal = self._calibration.aiding, lines.layer
-        excess_db = observations.cn0_dbhz[rows] - on_profiles(aiding.usual_db, signal, lines.el_deg)
-        limit_db = on_profiles(aiding.limit_db, signal, lines.el_deg)
-        ripples = self._ripples.apply(link_slots(observations)[rows], lines.time_s, excess_db, limit_db)
+            return cn0_term_m
+        cn0_model, signal = self._calibration.cn0_model, lines.layer
+        excess_db = observations.cn0_dbhz[rows] - on_profiles(cn0_model.usual_db, signal, lines.el_deg)
+        limit_db = on_profiles(cn0_model.limit_db, signal, lines.el_deg)
+        ripples = self._ripples.apply(observations.link[rows], lines.time_s, excess_db, limit_db)
         table = RippleTable(ripples, sighting, signal, len(self._signals))
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             part = slice(start, start + _ROWS_AT_ONCE)
             inputs, known = gathered(
-                table.at(sighting[part], aiding.inputs[signal[part]]), aiding.stand_in[signal[part]]
+                table.at(sighting[part], cn0_model.inputs[signal[part]]), cn0_model.stand_in[signal[part]]
             )
-            code_m = aiding.code_m(signal[part], inputs, lines.az_deg[part], lines.el_deg[part], delay_m[part])
-            aid_m[part] = np.where(known, code_m, np.nan)
-        return aid_m
+            code_m = cn0_model.code_m(signal[part], inputs, lines.az_deg[part], lines.el_deg[part], delay_m[part])
+            cn0_term_m[part] = np.where(known, code_m, np.nan)
+        return cn0_term_m
 
-    def _weigh(self, lines: Sightlines, mix: Ints, scene_m: Floats, aid_m: Floats) -> tuple[Floats, Floats]:
+    def _weigh(self, lines: Sightlines, mix: Ints, scene_m: Floats, cn0_term_m: Floats) -> tuple[Floats, Floats]:
         """The code's error, and the sigma of what remains."""
-        weights, memory = self._calibration.weights, self._calibration.memory
+        weights, repeat_model = self._calibration.weights, self._calibration.repeat_model
         at = lines.layer, mix
-        aid_m = weights.aid[at] * aid_m
-        code_m = weights.scene[at] * scene_m + aid_m
+        cn0_term_m = weights.cn0[at] * cn0_term_m
+        code_m = weights.scene[at] * scene_m + cn0_term_m
         profiles = weights.sigma_m.reshape(-1, len(PROFILE_KNOTS_DEG))
         sigma_m = on_profiles(profiles, np.ravel_multi_index(at, weights.scene.shape), lines.el_deg)
         if not self._sky_map:
             return code_m, sigma_m
-        means = self._sky_map.means(lines, mix[:, None].copy(), memory.sky_weight[at] > 0)[:, 0]
-        template_m, cover = memory.retraced(self._calibration.tracks, lines, mix)
-        code_m += sigma_m * np.einsum("nw,nw->n", means, memory.sky_weight[at])
-        code_m += template_m - cover * memory.aid_discount[at] * aid_m
-        return code_m, sigma_m * np.sqrt((1 - weights.sky_share[at]) * (1 - cover * memory.template_share[at]))
+        means = self._sky_map.means(lines, mix[:, None].copy(), repeat_model.sky_weight[at] > 0)[:, 0]
+        template_m, cover = repeat_model.retraced(self._calibration.tracks, lines, mix)
+        code_m += sigma_m * np.einsum("nw,nw->n", means, repeat_model.sky_weight[at])
+        code_m += template_m - cover * repeat_model.cn0_discount[at] * cn0_term_m
+        return code_m, sigma_m * np.sqrt((1 - weights.sky_share[at]) * (1 - cover * repeat_model.template_share[at]))

@@ -6,8 +6,8 @@ import numpy as np
 
 from mustard.arrays import Floats, Ints
 from mustard.correction.corrections import Corrections
-from mustard.correction.links import SIGNAL_NUMBERS, signal_numbers
 from mustard.correction.running_multipath import RunningMultipath
+from mustard.links import SIGNAL_NAMES, signal_numbers
 from mustard.observations import Observations
 
 _MEMORY_S = 600.0
@@ -37,7 +37,7 @@ class Guard:
     """Scales each signal's corrections by a weight from 0 to 1. It judges the unscaled ones, so it sees a recovery."""
 
     def __init__(self) -> None:
-        count = len(SIGNAL_NUMBERS)
+        count = len(SIGNAL_NAMES)
         self._multipath = RunningMultipath()
         self._sums = np.zeros((4, count))
         """Fading sums by signal of 1, observed², observed × predicted and predicted², each in independent samples."""
@@ -53,12 +53,12 @@ class Guard:
 
     def weigh(self, observations: Observations, corrections: Corrections) -> Corrections:
         """The corrections to use, at the present weights."""
-        return self._scaled(corrections, self._weight[signal_numbers(observations)])
+        return self._scaled(corrections, self._weight[signal_numbers(observations.link)])
 
     def learn(self, observations: Observations, corrections: Corrections) -> Floats:
         """Judge unscaled corrections. Returns each row's weight as it stood before its own epoch was looked at."""
         observed_m, predicted_m = self._multipath.ripples(observations, corrections.code_m)
-        signal = signal_numbers(observations)
+        signal = signal_numbers(observations.link)
         self._seen[signal[np.isfinite(corrections.code_m)]] = True
         weight = np.ones(len(observations))
         for epoch, time_s in enumerate(observations.times_s):
@@ -83,7 +83,7 @@ class Guard:
 
     def status(self) -> dict[str, SignalStatus]:
         """By signal, for those that have had a correction."""
-        return {name: self._status_of(number) for name, number in SIGNAL_NUMBERS.items() if self._seen[number]}
+        return {name: self._status_of(number) for number, name in enumerate(SIGNAL_NAMES) if self._seen[number]}
 
     def notices(self) -> list[str]:
         """A sentence for each signal that was faded out or brought back since the last call."""
@@ -112,12 +112,12 @@ class Guard:
         self._weight = np.clip(self._weight + np.where(self._harmful, -change, change), 0.0, 1.0)
 
     def _announce(self, number: int) -> None:
-        name = list(SIGNAL_NUMBERS)[number]
+        name = SIGNAL_NAMES[number]
         if self._harmful[number]:
             notice = f"corrections make {name} worse and are faded out; has the site changed?"
         else:
             notice = f"corrections help {name} again and are brought back"
-        self._notices = [*self._notices[-len(SIGNAL_NUMBERS) :], notice]
+        self._notices = [*self._notices[-len(SIGNAL_NAMES) :], notice]
 
     def _status_of(self, number: int) -> SignalStatus:
         samples, observed, product, predicted = self._sums[:, number]

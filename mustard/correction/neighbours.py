@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mustard.arrays import Bools, Floats, Ints
-from mustard.kernel import kernel, subkernel
+from mustard.jit.kernel import kernel, subkernel
 
 SAME_PASS_S = 7200.0
 """A satellite's samples nearer in time than this belong to the pass itself, and must not predict it."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mustard.arrays import Floats, Ints
-from mustard.correction.links import LINK_SLOTS
-from mustard.kernel import kernel
+from mustard.jit.kernel import kernel
+from mustard.links import LINKS
 
 _LEVEL_S = 900.0
 _SCALES_S = (25.0, 80.0, 300.0)
@@ -23,20 +23,20 @@ class RippleFilter:
     """Causal filters for each link. They work in seconds, so they behave alike at every sampling rate."""
 
     def __init__(self) -> None:
-        self._state = np.full((LINK_SLOTS, _FIRST_RIPPLE + RIPPLES), np.nan)
+        self._state = np.full((LINKS, _FIRST_RIPPLE + RIPPLES), np.nan)
 
-    def apply(self, slot: Ints, time_s: Floats, excess_db: Floats, limit_db: Floats) -> Floats:
+    def apply(self, link: Ints, time_s: Floats, excess_db: Floats, limit_db: Floats) -> Floats:
         """Ripples (n, RIPPLES) of C/N0's excess over its usual value, held within a limit; NaN where that is."""
-        return _ripples(self._state, slot, time_s, excess_db, limit_db)
+        return _ripples(self._state, link, time_s, excess_db, limit_db)
 
 
 @kernel
-def _ripples(states: Floats, slot: Ints, time_s: Floats, excess_db: Floats, limit_db: Floats) -> Floats:
-    ripples = np.full((len(slot), RIPPLES), np.nan)
-    for row in range(len(slot)):
+def _ripples(states: Floats, link: Ints, time_s: Floats, excess_db: Floats, limit_db: Floats) -> Floats:
+    ripples = np.full((len(link), RIPPLES), np.nan)
+    for row in range(len(link)):
         if np.isnan(excess_db[row]):
             continue
-        state = states[slot[row]]
+        state = states[link[row]]
         step_s = time_s[row] - state[_TIME]
         usual = -limit_db[row] <= excess_db[row] - state[_LEVEL] <= min(limit_db[row], _HIGHEST_FRINGE_DB)
         state[_BEYOND] = 0.0 if usual else state[_BEYOND] + step_s

@@ -3,66 +3,87 @@
 import json
 import zipfile
 import zlib
-from dataclasses import fields
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mustard.correction.aiding import FACTORS, MAPPED_TERMS, MOST_INPUTS, Aiding
 from mustard.correction.calibration import MIXES, Calibration, Record, Weights
+from mustard.correction.cn0_model import FACTORS, MAPPED_TERMS, MOST_INPUTS, Cn0Model
 from mustard.correction.grids import MAP_NODES, PROFILE_KNOTS_DEG
-from mustard.correction.memory import Memory, Tracks
 from mustard.correction.neighbours import SKY_WINDOWS_DEG
+from mustard.correction.repeat_model import RepeatModel, Tracks
 from mustard.correction.ripple import RIPPLES
 from mustard.errors import InputError
 
 VERSION = 1
 LARGEST_UNPACKED_BYTES = 2**31
 
-_PARTS = {"weights": Weights, "aiding": Aiding, "tracks": Tracks, "memory": Memory}
+_PARTS = {"weights": Weights, "cn0_model": Cn0Model, "tracks": Tracks, "repeat_model": RepeatModel}
 _MIXES, _KNOTS = len(MIXES), len(PROFILE_KNOTS_DEG)
-# Each array's stored type and shape. Half precision keeps a template to a thousandth of its size.
-_ARRAYS: dict[str, tuple[str, tuple[str | int, ...]]] = {
-    "weights.scene": ("f8", ("signals", _MIXES)),
-    "weights.aid": ("f8", ("signals", _MIXES)),
-    "weights.carrier": ("f8", ("signals",)),
-    "weights.sigma_m": ("f8", ("signals", _MIXES, _KNOTS)),
-    "weights.sky_share": ("f8", ("signals", _MIXES)),
-    "aiding.usual_db": ("f8", ("signals", _KNOTS)),
-    "aiding.limit_db": ("f8", ("signals", _KNOTS)),
-    "aiding.inputs": ("i2", ("signals", MOST_INPUTS)),
-    "aiding.stand_in": ("i2", ("signals",)),
-    "aiding.taps": ("f8", ("signals", (MOST_INPUTS + 1) * RIPPLES, FACTORS)),
-    "aiding.maps": ("f4", ("signals", MAP_NODES, MAPPED_TERMS)),
-    "tracks.carrier": ("i2", ("signals",)),
-    "tracks.signal": ("i2", ("samples",)),
-    "tracks.satellite": ("i2", ("samples",)),
-    "tracks.time_s": ("f8", ("samples",)),
-    "tracks.az_deg": ("f4", ("samples",)),
-    "tracks.el_deg": ("f4", ("samples",)),
-    "tracks.joined": ("?", ("samples",)),
-    "memory.leftover": ("f2", ("samples", _MIXES)),
-    "memory.sky_weight": ("f8", ("signals", _MIXES, len(SKY_WINDOWS_DEG))),
-    "memory.template_m": ("f2", ("samples", _MIXES)),
-    "memory.aid_discount": ("f8", ("signals", _MIXES)),
-    "memory.reach_deg": ("f8", ("signals", _MIXES)),
-    "memory.template_share": ("f8", ("signals", _MIXES)),
+
+
+class _Stored(NamedTuple):
+    attribute: str
+    """Where a `Calibration` holds it. This may be renamed; the key on disk may not."""
+    dtype: str
+    axes: tuple[str | int, ...]
+
+
+# Every key on disk. Half precision keeps a template to a thousandth of its size.
+_ARRAYS = {
+    "weights.scene": _Stored("weights.scene", "f8", ("signals", _MIXES)),
+    "weights.aid": _Stored("weights.cn0", "f8", ("signals", _MIXES)),
+    "weights.carrier": _Stored("weights.carrier", "f8", ("signals",)),
+    "weights.sigma_m": _Stored("weights.sigma_m", "f8", ("signals", _MIXES, _KNOTS)),
+    "weights.sky_share": _Stored("weights.sky_share", "f8", ("signals", _MIXES)),
+    "aiding.usual_db": _Stored("cn0_model.usual_db", "f8", ("signals", _KNOTS)),
+    "aiding.limit_db": _Stored("cn0_model.limit_db", "f8", ("signals", _KNOTS)),
+    "aiding.inputs": _Stored("cn0_model.inputs", "i2", ("signals", MOST_INPUTS)),
+    "aiding.stand_in": _Stored("cn0_model.stand_in", "i2", ("signals",)),
+    "aiding.taps": _Stored("cn0_model.taps", "f8", ("signals", (MOST_INPUTS + 1) * RIPPLES, FACTORS)),
+    "aiding.maps": _Stored("cn0_model.maps", "f4", ("signals", MAP_NODES, MAPPED_TERMS)),
+    "tracks.carrier": _Stored("tracks.carrier", "i2", ("signals",)),
+    "tracks.signal": _Stored("tracks.signal", "i2", ("samples",)),
+    "tracks.satellite": _Stored("tracks.satellite", "i2", ("samples",)),
+    "tracks.time_s": _Stored("tracks.time_s", "f8", ("samples",)),
+    "tracks.az_deg": _Stored("tracks.az_deg", "f4", ("samples",)),
+    "tracks.el_deg": _Stored("tracks.el_deg", "f4", ("samples",)),
+    "tracks.joined": _Stored("tracks.joined", "?", ("samples",)),
+    "memory.leftover": _Stored("repeat_model.residual", "f2", ("samples", _MIXES)),
+    "memory.sky_weight": _Stored("repeat_model.sky_weight", "f8", ("signals", _MIXES, len(SKY_WINDOWS_DEG))),
+    "memory.template_m": _Stored("repeat_model.template_m", "f2", ("samples", _MIXES)),
+    "memory.aid_discount": _Stored("repeat_model.cn0_discount", "f8", ("signals", _MIXES)),
+    "memory.reach_deg": _Stored("repeat_model.reach_deg", "f8", ("signals", _MIXES)),
+    "memory.template_share": _Stored("repeat_model.template_share", "f8", ("signals", _MIXES)),
+}
+# The keys of `record.json`, and the field of `Record` that each fills.
+_RECORD = {
+    "marker": "marker",
+    "receiver": "receiver",
+    "antenna": "antenna",
+    "position_ecef_m": "position_ecef_m",
+    "start_s": "start_s",
+    "end_s": "end_s",
+    "scene_digest": "scene_digest",
+    "signals": "signals",
+    "cautious_gain": "cautious_gain",
 }
 _WORKING_TYPES = {"f": np.float64, "i": np.int64, "b": np.bool_}
 
 
 def save_calibration(path: Path, calibration: Calibration) -> None:
     with zipfile.ZipFile(path, "w") as archive:
-        record = {"version": VERSION} | calibration.record.model_dump()
+        fields = calibration.record.model_dump()
+        record = {"version": VERSION} | {key: fields[field] for key, field in _RECORD.items()}
         archive.writestr(zipfile.ZipInfo("record.json"), json.dumps(record, indent=1))
-        for name, (stored, _) in _ARRAYS.items():
-            part, field = name.split(".")
+        for name, stored in _ARRAYS.items():
             entry = zipfile.ZipInfo(f"{name}.npy")
             entry.compress_type = zipfile.ZIP_DEFLATED
             with archive.open(entry, "w") as file:
-                np.save(file, getattr(getattr(calibration, part), field).astype(stored), allow_pickle=False)
+                np.save(file, attrgetter(stored.attribute)(calibration).astype(stored.dtype), allow_pickle=False)
 
 
 def load_calibration(path: Path) -> Calibration:
@@ -80,11 +101,11 @@ def load_calibration(path: Path) -> Calibration:
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError, MemoryError) as error:
         cause = str(error).strip("\"'").partition("\n")[0]
         raise InputError(f"this is not a calibration, or it is damaged ({cause}); fit the site again", path) from None
-    parts = {
-        part: kind(**{field.name: arrays[f"{part}.{field.name}"] for field in fields(kind)})
-        for part, kind in _PARTS.items()
-    }
-    return Calibration(record, **parts)
+    fields: dict[str, dict[str, NDArray[Any]]] = {part: {} for part in _PARTS}
+    for name, stored in _ARRAYS.items():
+        part, field = stored.attribute.split(".")
+        fields[part][field] = arrays[name]
+    return Calibration(record, **{part: kind(**fields[part]) for part, kind in _PARTS.items()})
 
 
 def _record(text: bytes, path: Path) -> Record:
@@ -98,11 +119,11 @@ def _record(text: bytes, path: Path) -> Record:
         )
     if version != VERSION:
         raise ValueError("it has no version")
-    return Record.model_validate(record)
+    return Record.model_validate({field: record[key] for key, field in _RECORD.items()})
 
 
 def _array(archive: zipfile.ZipFile, name: str, sizes: dict[str, int]) -> NDArray[Any]:
-    stored, axes = _ARRAYS[name]
+    _, stored, axes = _ARRAYS[name]
     with archive.open(f"{name}.npy") as file:
         array = np.lib.format.read_array(file, allow_pickle=False)
         file.read()  # the checksum is tested at the end of an entry

@@ -8,8 +8,8 @@ from mustard.errors import Remarks
 from mustard.motion.rotations import about, turned
 from mustard.motion.series import read_samples
 from mustard.motion.spacecraft import spin_velocity_m_s
+from mustard.parsing.tables import DEGREES, Table
 from mustard.scenario.platform import Series
-from mustard.tables import DEGREES, Table
 
 _ANGLES = ("heading", "pitch", "roll")
 

@@ -5,11 +5,10 @@ import numpy as np
 from mustard import gpstime
 from mustard.arrays import Floats
 from mustard.errors import Remarks
-from mustard.motion.rotations import about, turned
+from mustard.motion.rotations import about, days_since_j2000, ecef_from_inertial, turned
 from mustard.motion.series import read_samples
-from mustard.motion.sun import sun_direction_ecef
+from mustard.parsing.tables import DEGREES, Table
 from mustard.scenario.platform import Hinge
-from mustard.tables import DEGREES, Table
 
 
 def _angles_deg(table: Table) -> Floats:
@@ -45,3 +44,13 @@ class Drive:
         normal = np.array(hinge.sun_normal, np.float64)
         across = normal - self._axis * (self._axis @ normal)
         return np.asarray(np.arctan2(sun @ np.cross(self._axis, across), sun @ across))
+
+
+def sun_direction_ecef(times_s: Floats) -> Floats:
+    """Unit vectors (k, 3), from the mean longitude and two terms of the equation of the centre; good to 0.01°."""
+    days = days_since_j2000(times_s)
+    anomaly = np.radians(357.528 + 0.9856003 * days)
+    longitude = np.radians(280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2.0 * anomaly))
+    obliquity = np.radians(23.439 - 4e-7 * days)
+    inertial = [np.cos(longitude), np.cos(obliquity) * np.sin(longitude), np.sin(obliquity) * np.sin(longitude)]
+    return turned(ecef_from_inertial(times_s), np.stack(inertial, axis=-1))

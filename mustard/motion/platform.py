@@ -7,9 +7,9 @@ from mustard import frames, gpstime
 from mustard.arrays import Bools, Floats
 from mustard.errors import InputError, Remarks
 from mustard.motion import attitude
+from mustard.motion.origin import fixed_ecef_m, moving_origin
 from mustard.motion.placement import Placer
 from mustard.motion.poses import Poses
-from mustard.motion.track import fixed_ecef_m, track_of
 from mustard.motion.trajectory import Trajectory
 from mustard.scenario.model import Scenario
 from mustard.scenario.platform import LOWEST_RADIUS_M, Attitude
@@ -31,10 +31,10 @@ class Motion:
         self.needs_position = platform.position == "receiver"
         self.needs_attitude = platform.attitude == "receiver"
         self._antenna_m = np.array(scenario.antenna.position_m)
-        self._track = None if isinstance(platform.position, str) else track_of(platform.position, self.remarks)
+        self._origin = None if isinstance(platform.position, str) else moving_origin(platform.position, self.remarks)
         self._fixed_ecef_m = None if isinstance(platform.position, str) else fixed_ecef_m(platform.position)
         self._fixed_local = None if self._fixed_ecef_m is None else _ecef_from_local(self._fixed_ecef_m)
-        self.in_orbit = bool(self._track and self._track.in_orbit)
+        self.in_orbit = bool(self._origin and self._origin.in_orbit)
 
         self._takes_reports = platform.attitude in ("auto", "receiver")
         angles = platform.attitude if isinstance(platform.attitude, Attitude) else Attitude()
@@ -50,11 +50,11 @@ class Motion:
             )
 
         site_ecef_m = fixed_ecef_m(platform.site) if platform.site else self._fixed_ecef_m
-        if site_ecef_m is None and isinstance(self._track, Trajectory):
-            site_ecef_m = self._track.samples.values[0]
+        if site_ecef_m is None and isinstance(self._origin, Trajectory):
+            site_ecef_m = self._origin.samples.values[0]
         self._placer = Placer(scenario, site_ecef_m, self.remarks)
         sources = [
-            self._track if isinstance(self._track, Trajectory) else None,
+            self._origin if isinstance(self._origin, Trajectory) else None,
             self._table,
             *self._placer.drives.values(),
         ]
@@ -63,12 +63,12 @@ class Motion:
     def _check_law(self) -> None:
         if self._law == "lvlh" and not self.in_orbit:
             raise InputError("attitude lvlh needs an orbit, a TLE or a trajectory in orbit; a vehicle can use course")
-        if self._law == "course" and not self._track:
+        if self._law == "course" and not self._origin:
             raise InputError("attitude course needs a position that moves: a trajectory, an orbit or a TLE")
         if (
             self._law == "course"
-            and self._track
-            and np.isnan(self._track.state(np.array([self._track.start_s]))[1]).any()
+            and self._origin
+            and np.isnan(self._origin.state(np.array([self._origin.start_s]))[1]).any()
         ):
             raise InputError("attitude course needs a trajectory that moves, and this one stands still")
 
@@ -84,7 +84,7 @@ class Motion:
     def start_s(self) -> float | None:
         """The time that the scenario itself suggests: the start of its tables, or the epoch of its orbit."""
         span_s = self.span_s
-        return span_s[0] if span_s else self._track.start_s if self._track else None
+        return span_s[0] if span_s else self._origin.start_s if self._origin else None
 
     def covers(self, times_s: Floats) -> Bools:
         """Whether each time lies within all of the scenario's tables, and in none of their gaps."""
@@ -115,8 +115,8 @@ class Motion:
         """
         times = np.atleast_1d(np.asarray(times_s, np.float64))
         velocity_m_s = _UNKNOWN
-        if self._track:
-            at_m, velocity_m_s = self._track.state(times)
+        if self._origin:
+            at_m, velocity_m_s = self._origin.state(times)
         elif self._fixed_ecef_m is not None:
             at_m = self._fixed_ecef_m
         else:

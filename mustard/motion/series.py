@@ -7,10 +7,10 @@ import numpy as np
 
 from mustard import gpstime
 from mustard.arrays import Bools, Floats, Ints
-from mustard.dates import END_S, read_dates
 from mustard.errors import InputError, Remarks
+from mustard.parsing.dates import END_S, read_dates
+from mustard.parsing.tables import NoHeaderError, Table, read_table
 from mustard.scenario.platform import Series
-from mustard.tables import NoHeaderError, Table, read_table
 
 _TIME_STEMS = ("time", "date", "gps", "utc", "unix")
 # Columns of dates, and the scale that each one's name declares.

@@ -6,8 +6,8 @@ from mustard import frames
 from mustard.arrays import Floats
 from mustard.errors import Remarks
 from mustard.motion.series import read_samples
+from mustard.parsing.tables import DEGREES, METRES, Table
 from mustard.scenario.platform import LOWEST_RADIUS_M, Series
-from mustard.tables import DEGREES, METRES, Table
 
 _STEMS = ("x", "y", "z", "lat", "lon", "height")
 _LOWEST_ORBIT_M = frames.EARTH_RADIUS_M + 100e3

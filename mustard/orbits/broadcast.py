@@ -11,6 +11,7 @@ from mustard.gpstime import WEEK_S
 from mustard.orbits import propagation
 from mustard.orbits.constants import CONSTANTS
 from mustard.orbits.ephemeris import Ephemeris, KeplerEphemeris
+from mustard.signals import SIGNALS
 
 _ELEMENT_COUNT = 22
 _kepler_fields = attrgetter(
@@ -19,6 +20,8 @@ _kepler_fields = attrgetter(
 )  # fmt: skip
 _RADII_M = (1.5e7, 5.0e7)
 _GALILEO_FNAV = 0b10
+_CARRIERS_HZ = {signal.band: signal.centre_hz for signal in SIGNALS.values()}
+_REFERENCE_BANDS = {"G": "G1", "J": "J1", "E": "E1", "I": "I9"}
 
 
 def _elements(ephemeris: Ephemeris) -> tuple[float, ...]:
@@ -91,3 +94,17 @@ class BroadcastTable:
         """Fill in the positions and clocks that `states` (n, 4) still lacks."""
         if self.entries:
             propagation.propagate(self._model, self._toe_s, self._elements, self.choose(key, time_s), time_s, states)
+
+
+def group_delay_s(ephemeris: Ephemeris, band: str) -> float:
+    """The delay on a band such as `G2`. Like the ionosphere's, it goes with the inverse square of the carrier."""
+    if not isinstance(ephemeris, KeplerEphemeris):
+        return ephemeris.band_delay_s if band == "R2" else 0.0
+    first, second = ephemeris.group_delays_s
+    if band[0] == "C":  # the clock is that of B3I
+        return {"C2": first, "C7": second}.get(band, 0.0)
+    scale = (_CARRIERS_HZ[_REFERENCE_BANDS[band[0]]] / _CARRIERS_HZ[band]) ** 2
+    if band[0] != "E":
+        return scale * first
+    on_e1 = first if is_fnav(ephemeris) else second
+    return on_e1 + (scale - 1) * (second if band == "E7" else first)

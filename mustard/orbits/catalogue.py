@@ -9,9 +9,8 @@ from mustard.arrays import Bools, Floats, Ints, Labels, factorise, groups, label
 from mustard.errors import InputError, Remark, Remarks
 from mustard.gpstime import span_text
 from mustard.observations import Observations
-from mustard.orbits.broadcast import BroadcastTable, is_fnav, is_healthy, is_plausible, ranging_from_s
+from mustard.orbits.broadcast import BroadcastTable, group_delay_s, is_fnav, is_healthy, is_plausible, ranging_from_s
 from mustard.orbits.constants import CONSTANTS
-from mustard.orbits.delays import group_delay_s
 from mustard.orbits.ephemeris import Ephemeris, StateEphemeris
 from mustard.orbits.precise import PreciseSamples, PreciseTable
 from mustard.signals import SYSTEMS

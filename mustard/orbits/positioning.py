@@ -41,7 +41,7 @@ def solve_position(observations: Observations, orbits: Orbits) -> Floats:
     for samples in _SAMPLES:
         kept = np.zeros(len(observations.times_s), bool)
         kept[: count : count // samples + 1] = True
-        positions = solve_track(observations.at_epochs(kept), orbits)
+        positions = solve_epochs(observations.at_epochs(kept), orbits)
         if np.isfinite(positions).any():
             return np.asarray(np.nanmedian(positions, axis=0))
         if count < samples:
@@ -51,7 +51,7 @@ def solve_position(observations: Observations, orbits: Orbits) -> Floats:
     )
 
 
-def solve_track(observations: Observations, orbits: Orbits) -> Floats:
+def solve_epochs(observations: Observations, orbits: Orbits) -> Floats:
     """Earth-fixed metres (epochs, 3), each from its own codes; NaN where they are too few or disagree."""
     positions = np.full((len(observations.times_s), 3), np.nan)
     for start in range(0, len(positions), _EPOCHS_AT_A_TIME):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from mustard.arrays import Floats, Ints
-from mustard.kernel import kernel, subkernel
+from mustard.jit.kernel import kernel, subkernel
 
 KEPLER, BEIDOU_GEOSTATIONARY, GLONASS, SBAS = range(4)
 """How an entry of the broadcast table is propagated."""

@@ -12,10 +12,10 @@ import yaml
 from pydantic import ValidationError
 
 from mustard.errors import InputError, suggestion
+from mustard.parsing.text import read_text
 from mustard.scenario.document import TEXT_KEYS, Document, parse
 from mustard.scenario.mistakes import explain
 from mustard.scenario.model import Scenario
-from mustard.text import read_text
 
 LARGEST_FILE_BYTES = 32 * 2**20
 SHIPPED_FOLDER = Path(__file__).resolve().parents[2] / "scenarios"

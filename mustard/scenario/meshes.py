@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mustard.arrays import Floats, Ints
-from mustard.text import read_text
+from mustard.parsing.text import read_text
 
 MOST_BYTES = 200_000_000
 MOST_TRIANGLES = 500_000

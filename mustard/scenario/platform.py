@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from mustard.dates import read_moment
 from mustard.frames import EARTH_RADIUS_M
 from mustard.gpstime import to_datetime
+from mustard.parsing.dates import read_moment
 from mustard.scenario.base import File, Number, Point, Positive, Section
 
 LOWEST_RADIUS_M = 6_340_000.0

@@ -9,9 +9,9 @@ from mustard.arrays import Bools, Floats, Ints, Labels, factorise, label_keys
 from mustard.errors import InputError
 from mustard.observations import Observations
 from mustard.prediction import Keep, Predictor
+from mustard.receiver.smoothing import Smoother
 from mustard.signals import SIGNALS, SYSTEMS, signal_named, systems_named
 from mustard.sky import Sky
-from mustard.smoothing import Smoother
 from mustard.studies.campaign import View
 from mustard.synthesis import BORESIGHT_CN0_DBHZ, WEAKEST_CN0_DBHZ
 

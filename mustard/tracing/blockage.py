@@ -1,6 +1,6 @@
 """Whether anything stands in a ray's way."""
 
-from mustard.kernel import subkernel
+from mustard.jit.kernel import subkernel
 from mustard.tracing.bvh import inverse_of, next_leaf
 from mustard.tracing.curves import shell_stops
 from mustard.tracing.faces import contains, height_above

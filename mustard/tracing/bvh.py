@@ -1,7 +1,7 @@
 """A bounding volume hierarchy, laid out depth first so that it is walked without a stack."""
 
 from mustard.arrays import Floats, Ints
-from mustard.kernel import kernel, subkernel
+from mustard.jit.kernel import kernel, subkernel
 from mustard.tracing.records import FAR_M, NONE, Node, Table
 from mustard.tracing.vectors import Vector
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from mustard.kernel import subkernel
+from mustard.jit.kernel import subkernel
 from mustard.tracing.records import TYPICAL_WAVENUMBER
 from mustard.tracing.transition import smoothstep
 from mustard.tracing.vectors import Vector, dot, norm
@@ -18,7 +18,7 @@ class Circle(NamedTuple):
     x: Vector
     y: Vector
     radius_m: float
-    eye: Vector
+    observer: Vector
     sky: Vector
 
 
@@ -32,7 +32,7 @@ def derivatives(circle: Circle, angle: float) -> tuple[float, float, float]:
     """The distance to the antenna, then the first and second derivatives of the path's length along the arc."""
     cos, sin = math.cos(angle), math.sin(angle)
     outward, tangent = cos * circle.x + sin * circle.y, cos * circle.y - sin * circle.x
-    sight = circle.radius_m * outward - circle.eye
+    sight = circle.radius_m * outward - circle.observer
     distance_m = norm(sight)
     ahead = dot(sight, tangent) / distance_m
     bending = (dot(circle.sky, outward) - dot(sight, outward) / distance_m) / circle.radius_m

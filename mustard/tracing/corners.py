@@ -1,62 +1,64 @@
 """Paths by way of the corners where straight edges end."""
 
 from mustard.arrays import Floats
-from mustard.kernel import kernel, subkernel
+from mustard.jit.kernel import kernel, subkernel
 from mustard.tracing.edges import ASIDE_M, edge_at, point_beside, serves, share_of
-from mustard.tracing.found import Found, new_term
-from mustard.tracing.records import CONTACT_M, NONE, Law, Mechanism, Relay, Scene, Table, Wedge
-from mustard.tracing.routes import Route, is_lit, is_seen, meets_relay, path_by, route_by
+from mustard.tracing.path_table import Found, new_term
+from mustard.tracing.records import CONTACT_M, NONE, Bounce, Law, Mechanism, Scene, Table, Wedge
+from mustard.tracing.routes import Route, is_lit, is_seen, meets_bounce, path_by, route_by
 from mustard.tracing.utd import describe_term, faces_towards
 from mustard.tracing.vectors import Vector, dot, norm, store, vector
 
 _SAME_CORNER_M = CONTACT_M / 10
-_BETWEEN_RELAYS_M = 1e7
-"""Added to the places of the tips for each relay: far more than any scene spans."""
+_BETWEEN_BOUNCES_M = 1e7
+"""Added to the places of the edge ends for each bounce: far more than any scene spans."""
 
 
 @kernel
-def list_tips(scene: Scene, wedges: Table, eye_m: Floats, reflections: int, relays: Table, tips: Table) -> int:
-    """Write the ends that the antenna sees, relay by relay, and return how many: up to two a wedge."""
-    eye, count = vector(eye_m), 0
-    for row in range(len(relays)):
-        relay = relays[row]
-        route, relay.first_tip = route_by(scene, eye, eye, NONE, relay.face, reflections), count
-        for end in range(2 * relay.first_wedge, 2 * relay.end_wedge):
+def list_edge_ends(
+    scene: Scene, wedges: Table, observer_m: Floats, reflections: int, bounces: Table, edge_ends: Table
+) -> int:
+    """Write the ends that the antenna sees, bounce by bounce, and return how many: up to two a wedge."""
+    observer, count = vector(observer_m), 0
+    for row in range(len(bounces)):
+        bounce = bounces[row]
+        route, bounce.first_edge_end = route_by(scene, observer, observer, NONE, bounce.face, reflections), count
+        for end in range(2 * bounce.first_wedge, 2 * bounce.end_wedge):
             wedge, inward = wedges[end // 2], 1.0 - 2.0 * (end % 2)
             point = vector(wedge.start) + (end % 2) * wedge.length_m * vector(wedge.tangent)
             beside = point_beside(wedge, (end % 2) * wedge.length_m)
-            if faces_towards(edge_at(wedge, point), route.eye - point) and is_seen(scene, route, beside):
-                tip = tips[count]
-                store(tip.point, point)
-                store(tip.beside, beside)
-                tip.place = dot(point - eye, Vector(0.5403, 0.2822, 0.7927)) + _BETWEEN_RELAYS_M * row
-                tip.inward, tip.wedge = inward, end // 2
+            if faces_towards(edge_at(wedge, point), route.observer - point) and is_seen(scene, route, beside):
+                edge_end = edge_ends[count]
+                store(edge_end.point, point)
+                store(edge_end.beside, beside)
+                edge_end.place = dot(point - observer, Vector(0.5403, 0.2822, 0.7927)) + _BETWEEN_BOUNCES_M * row
+                edge_end.inward, edge_end.wedge = inward, end // 2
                 count += 1
-        relay.end_tip = count
+        bounce.stop_edge_end = count
     return count
 
 
 @kernel
-def join_tips(wedges: Table, tips: Table) -> None:
-    """Gather sorted tips into corners. Two that only carry one wedge on are no corner, and are struck out."""
+def join_edge_ends(wedges: Table, edge_ends: Table) -> None:
+    """Gather sorted edge ends into corners. Two that only carry one wedge on are no corner, and are struck out."""
     end = 0
-    while end < len(tips):
-        first, point, aside = end, vector(tips[end].point), Vector(0.0, 0.0, 0.0)
+    while end < len(edge_ends):
+        first, point, aside = end, vector(edge_ends[end].point), Vector(0.0, 0.0, 0.0)
         convex = True
-        while end < len(tips) and tips[end].place - tips[first].place < _BETWEEN_RELAYS_M / 2:
-            tip, wedge = tips[end], wedges[tips[end].wedge]
-            if norm(vector(tip.point) - point) > _SAME_CORNER_M:
+        while end < len(edge_ends) and edge_ends[end].place - edge_ends[first].place < _BETWEEN_BOUNCES_M / 2:
+            edge_end, wedge = edge_ends[end], wedges[edge_ends[end].wedge]
+            if norm(vector(edge_end.point) - point) > _SAME_CORNER_M:
                 break
             aside = aside + vector(wedge.outward)
             for other in range(first, end):
-                convex &= _lies_under(wedges[tips[other].wedge], tips[other].inward, wedge)
-                convex &= _lies_under(wedge, tip.inward, wedges[tips[other].wedge])
-                if _carries_on(wedge, tip.inward, wedges[tips[other].wedge], tips[other].inward):
-                    tip.inward = tips[other].inward = 0.0
+                convex &= _lies_under(wedges[edge_ends[other].wedge], edge_ends[other].inward, wedge)
+                convex &= _lies_under(wedge, edge_end.inward, wedges[edge_ends[other].wedge])
+                if _carries_on(wedge, edge_end.inward, wedges[edge_ends[other].wedge], edge_ends[other].inward):
+                    edge_end.inward = edge_ends[other].inward = 0.0
             end += 1
-        tips[first].end, tips[first].convex = end, convex and end > first + 1
-        if tips[first].convex:
-            store(tips[first].beside, point + ASIDE_M / (end - first) * aside)
+        edge_ends[first].end, edge_ends[first].convex = end, convex and end > first + 1
+        if edge_ends[first].convex:
+            store(edge_ends[first].beside, point + ASIDE_M / (end - first) * aside)
 
 
 @subkernel
@@ -76,31 +78,33 @@ def _carries_on(a: Wedge, a_inward: float, b: Wedge, b_inward: float) -> bool:
 
 @subkernel
 def find_corners(
-    scene: Scene, wedges: Table, tips: Table, seen: Relay, reach_m: float, route: Route, found: Found
+    scene: Scene, wedges: Table, edge_ends: Table, seen: Bounce, reach_m: float, route: Route, found: Found
 ) -> None:
-    """One path for each corner, with a term for each of its tips that the satellite shines on.
+    """One path for each corner, with a term for each of its edge ends that the satellite shines on.
 
-    A convex corner is lit or shaded as a whole, so one test serves all its tips.
+    A convex corner is lit or shaded as a whole, so one test serves all its edge ends.
     """
-    end = seen.first_tip
-    while end < seen.end_tip:
-        first, end = end, tips[end].end
-        if tips[first].convex and not meets_relay(scene, route, vector(tips[first].beside)):
+    end = seen.first_edge_end
+    while end < seen.stop_edge_end:
+        first, end = end, edge_ends[end].end
+        if edge_ends[first].convex and not meets_bounce(scene, route, vector(edge_ends[first].beside)):
             continue
-        path, started, convex = found.paths[0], False, tips[first].convex
+        path, started, convex = found.paths[0], False, edge_ends[first].convex
         for index in range(first, end):
-            tip, wedge = tips[index], wedges[tips[index].wedge]
-            if not (tip.inward and serves(wedge, reach_m, route)):
+            edge_end, wedge = edge_ends[index], wedges[edge_ends[index].wedge]
+            if not (edge_end.inward and serves(wedge, reach_m, route)):
                 continue
-            edge = edge_at(wedge, vector(tip.point))
+            edge = edge_at(wedge, vector(edge_end.point))
             share = share_of(wedge, edge.point, route) if faces_towards(edge, route.sky) else 0.0
             if not share:
                 continue
-            if not (convex and started) and not is_lit(scene, route, vector(tips[first if convex else index].beside)):
+            if not (convex and started) and not is_lit(
+                scene, route, vector(edge_ends[first if convex else index].beside)
+            ):
                 if convex:
                     break
                 continue
             if not started:
                 path = path_by(scene, route, edge.point, wedge.body, Mechanism.CORNER.value, Law.WEDGE.value, found)
                 started = True
-            describe_term(new_term(found, path), edge, route, tip.inward, share)
+            describe_term(new_term(found, path), edge, route, edge_end.inward, share)

@@ -2,12 +2,12 @@
 
 import math
 
-from mustard.kernel import subkernel
+from mustard.jit.kernel import subkernel
 from mustard.tracing.circles import Circle, caustic_fading, next_stationary, radial, stationary_between
 from mustard.tracing.curves import across_axis, normal_at, reflection_spreading, spans, spreading, within_ends_m
 from mustard.tracing.edges import edge_point_m
 from mustard.tracing.faces import contains, height_above, image_in
-from mustard.tracing.found import Found
+from mustard.tracing.path_table import Found
 from mustard.tracing.records import CONTACT_M, FAR_M, NONE, TYPICAL_WAVENUMBER, Law, Mechanism, Path, Scene, Shell
 from mustard.tracing.routes import Route, is_lit, is_open, is_seen, path_by
 from mustard.tracing.transition import smoothstep
@@ -21,10 +21,10 @@ _LAST_FOCK = 6.0
 
 @subkernel
 def section_through(shell: Shell, route: Route) -> Circle:
-    """The circle that holds the rays, or their projection across a cylinder. The eye is at 0, the sky within π."""
-    eye, sky = across_axis(shell, route.eye - vector(shell.centre)), unit(across_axis(shell, route.sky))
-    x = unit(eye)
-    return Circle(x, unit(cross(cross(x, sky - math.copysign(1.0, dot(x, sky)) * x), x)), shell.radius_m, eye, sky)
+    """The circle that holds the rays, or their projection across a cylinder. The observer is at 0, the sky within π."""
+    observer, sky = across_axis(shell, route.observer - vector(shell.centre)), unit(across_axis(shell, route.sky))
+    x = unit(observer)
+    return Circle(x, unit(cross(cross(x, sky - math.copysign(1.0, dot(x, sky)) * x), x)), shell.radius_m, observer, sky)
 
 
 @subkernel
@@ -33,7 +33,7 @@ def raised(shell: Shell, route: Route, outward: Vector) -> Vector:
     point = vector(shell.centre) + shell.radius_m * outward
     if shell.spherical:
         return point
-    return point + edge_point_m(point, vector(shell.axis), route.sky, route.eye) * vector(shell.axis)
+    return point + edge_point_m(point, vector(shell.axis), route.sky, route.observer) * vector(shell.axis)
 
 
 @subkernel
@@ -43,7 +43,7 @@ def find_reflections_from(
     """One ray from the outside at most, and up to four from the inside of a section, scaled by `inside_share`."""
     circle = section_through(shell, route)
     to_sky = math.atan2(dot(circle.sky, circle.y), dot(circle.sky, circle.x))
-    horizon = math.acos(circle.radius_m / norm(circle.eye))  # NaN from within, which fails the test below
+    horizon = math.acos(circle.radius_m / norm(circle.observer))  # NaN from within, which fails the test below
     low, high = max(to_sky - math.pi / 2, 0.0), min(to_sky, horizon)
     if horizon > 0.0 and low <= high:
         outward = radial(circle, stationary_between(circle, low, high, True))
@@ -65,7 +65,7 @@ def _reflect(
     point, normal = raised(shell, route, outward), side * outward
     cos, on_shell = abs(dot(route.sky, normal)) + 1e-50, 1.0 if within_ends_m(shell, point) >= 0.0 else 0.0
     share = _end_share(scene, shell, route, point, 2.0 * cos) if law == Law.LIMB.value else on_shell
-    if dot(route.eye - point, normal) <= 0.0 or share == 0.0 or not spans(shell, outward):
+    if dot(route.observer - point, normal) <= 0.0 or share == 0.0 or not spans(shell, outward):
         return
     if is_seen(scene, route, point + SKIN_M * normal) and is_lit(scene, route, point + SKIN_M * normal):
         path = path_by(scene, route, point, shell.body, Mechanism.REFLECTION.value, law, found)
@@ -82,7 +82,7 @@ def _end_share(scene: Scene, shell: Shell, route: Route, point: Vector, turn: fl
     """
     if shell.spherical:
         return 1.0
-    distance_m, slant = norm(route.eye - point), norm(across_axis(shell, route.sky))
+    distance_m, slant = norm(route.observer - point), norm(across_axis(shell, route.sky))
     width_m = distance_m / slant * min(math.sqrt(math.tau / (TYPICAL_WAVENUMBER * distance_m)), turn)
     beside, share = point + SKIN_M * normal_at(shell, point), 1.0
     for sense in (-1.0, 1.0):
@@ -99,7 +99,7 @@ def _end_share(scene: Scene, shell: Shell, route: Route, point: Vector, turn: fl
 def _describe(path: Path, shell: Shell, route: Route, normal: Vector, point: Vector) -> None:
     slant = across_axis(shell, route.sky)
     store(path.normal, normal)
-    path.surface, path.distance_m = shell.surface, norm(route.eye - point)
+    path.surface, path.distance_m = shell.surface, norm(route.observer - point)
     path.radius_m = shell.radius_m / dot(slant, slant)
 
 
@@ -108,7 +108,7 @@ def find_creeping(scene: Scene, shell: Shell, route: Route, found: Found) -> Non
     """The rays that graze the outline, follow the surface and leave it for the antenna: one round each side."""
     circle, slant = section_through(shell, route), norm(across_axis(shell, route.sky))
     to_sky = math.atan2(dot(circle.sky, circle.y), dot(circle.sky, circle.x))
-    horizon = math.acos(circle.radius_m / norm(circle.eye))
+    horizon = math.acos(circle.radius_m / norm(circle.observer))
     for sense in (1.0, -1.0):
         arc = (to_sky if sense > 0 else math.tau - to_sky) - math.pi / 2 - horizon
         fading = smoothstep(_LAST_FOCK - arc * math.pow(0.5 * TYPICAL_WAVENUMBER * shell.radius_m * slant, 1 / 3))
@@ -138,11 +138,11 @@ def find_creeping(scene: Scene, shell: Shell, route: Route, found: Found) -> Non
 
 @subkernel
 def _is_lit_on(scene: Scene, shell: Shell, route: Route, point: Vector) -> bool:
-    """Where a mast stands square on a relay, a ray may reflect while it creeps: it first touches the mast's image."""
+    """Where a mast stands square on a bounce, a ray may reflect while it creeps: it first touches the mast's image."""
     if route.before != NONE and not shell.spherical:
         face = scene.faces[route.before]
         normal = vector(face.normal)
-        behind = height_above(face, point) * height_above(face, route.eye) < 0.0
+        behind = height_above(face, point) * height_above(face, route.observer) < 0.0
         if behind and abs(dot(normal, vector(shell.axis))) > 0.9999 and contains(face, scene.sides, point):
             return is_open(scene, image_in(face, point), mirrored(route.sky, normal), FAR_M, NONE)
     return is_lit(scene, route, point)

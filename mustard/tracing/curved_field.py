@@ -2,7 +2,7 @@
 
 import math
 
-from mustard.kernel import subkernel
+from mustard.jit.kernel import subkernel
 from mustard.tracing.fresnel import fresnel, reflected, specular_share
 from mustard.tracing.records import Law, Path, Surface
 from mustard.tracing.transition import EIGHTH_TURN, HIGHEST_FOCK, LOWEST_FOCK, fresnel_tail, pekeris, smoothstep

@@ -2,7 +2,7 @@
 
 import math
 
-from mustard.kernel import subkernel
+from mustard.jit.kernel import subkernel
 from mustard.tracing.records import TYPICAL_WAVENUMBER, Shell
 from mustard.tracing.vectors import Vector, dot, vector
 

@@ -1,9 +1,9 @@
 """Paths by way of straight edges (Byun et al. section 4.3)."""
 
-from mustard.kernel import subkernel
-from mustard.tracing.found import Found, new_term
-from mustard.tracing.records import CONTACT_M, Law, Mechanism, Relay, Scene, Table, Wedge
-from mustard.tracing.routes import Route, is_lit, is_seen, meets_relay, path_by
+from mustard.jit.kernel import subkernel
+from mustard.tracing.path_table import Found, new_term
+from mustard.tracing.records import CONTACT_M, Bounce, Law, Mechanism, Scene, Table, Wedge
+from mustard.tracing.routes import Route, is_lit, is_seen, meets_bounce, path_by
 from mustard.tracing.transition import smoothstep
 from mustard.tracing.utd import Edge, describe_term, faces_towards, is_square
 from mustard.tracing.vectors import Vector, cross, dot, mirrored, norm, vector
@@ -20,9 +20,9 @@ At the first it is down to a tenth of that ray. What lies farther out would take
 
 
 @subkernel
-def edge_point_m(start: Vector, tangent: Vector, sky: Vector, eye: Vector) -> float:
+def edge_point_m(start: Vector, tangent: Vector, sky: Vector, observer: Vector) -> float:
     """How far along a line is the point where the rays in and out make equal angles with it (Keller's law)."""
-    offset = eye - start
+    offset = observer - start
     return dot(offset, tangent) + norm(cross(offset, tangent)) * dot(sky, tangent) / norm(cross(sky, tangent))
 
 
@@ -54,26 +54,26 @@ def share_of(wedge: Wedge, point: Vector, route: Route) -> float:
     """How much of the ray by way of a point of the wedge counts on this route."""
     if not route.fringe:
         return 1.0
-    sight = point - route.eye
+    sight = point - route.observer
     by_0, by_n = mirrored(route.sky, vector(wedge.normal_0)), mirrored(route.sky, vector(wedge.normal_n))
     detour_m = norm(sight) - max(dot(route.sky, sight), max(dot(by_0, sight), dot(by_n, sight)))
     return smoothstep((_FRINGE_M - detour_m) * (1.0 / (_FRINGE_M - _WHOLE_M)))
 
 
 @subkernel
-def find_edges(scene: Scene, wedges: Table, seen: Relay, reach_m: float, route: Route, found: Found) -> None:
+def find_edges(scene: Scene, wedges: Table, seen: Bounce, reach_m: float, route: Route, found: Found) -> None:
     for index in range(seen.first_wedge, seen.end_wedge):
         wedge = wedges[index]
         if not serves(wedge, reach_m, route):
             continue
-        along_m = edge_point_m(vector(wedge.start), vector(wedge.tangent), route.sky, route.eye)
+        along_m = edge_point_m(vector(wedge.start), vector(wedge.tangent), route.sky, route.observer)
         if not 0.0 < along_m < wedge.length_m:
             continue
         edge = edge_at(wedge, vector(wedge.start) + along_m * vector(wedge.tangent))
         share = share_of(wedge, edge.point, route)
-        if not (share and faces_towards(edge, route.sky) and faces_towards(edge, route.eye - edge.point)):
+        if not (share and faces_towards(edge, route.sky) and faces_towards(edge, route.observer - edge.point)):
             continue
         beside = point_beside(wedge, along_m)
-        if meets_relay(scene, route, beside) and is_seen(scene, route, beside) and is_lit(scene, route, beside):
+        if meets_bounce(scene, route, beside) and is_seen(scene, route, beside) and is_lit(scene, route, beside):
             path = path_by(scene, route, edge.point, wedge.body, Mechanism.EDGE.value, Law.WEDGE.value, found)
             describe_term(new_term(found, path), edge, route, 0.0, share)

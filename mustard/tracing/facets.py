@@ -9,7 +9,7 @@ from mustard.arrays import Bools, Floats, Ints
 from mustard.frames import local_from_scene
 from mustard.scenario.objects import Box, Cylinder, Ground, Mesh, Polygon, SceneObject
 from mustard.scenario.outlines import distinct_vertices
-from mustard.tracing.merging import merge_coplanar
+from mustard.tracing.coplanar import merge_coplanar
 from mustard.tracing.records import FAR_M, Face, Side, Table
 from mustard.tracing.shells import shell_axes
 

@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from mustard.arrays import Floats
-from mustard.kernel import subkernel
+from mustard.jit.kernel import subkernel
 from mustard.tracing.curved import SKIN_M, raised
-from mustard.tracing.found import Found
+from mustard.tracing.path_table import Found
 from mustard.tracing.records import Law, Mechanism, Scene, Shell
 from mustard.tracing.routes import Route, is_lit, is_seen, path_by
 from mustard.tracing.transition import smoothstep
@@ -56,7 +56,7 @@ def _piece(shell: Shell, route: Route, index: int) -> tuple[Vector, Vector, floa
 
 @subkernel
 def _length_m(route: Route, point: Vector) -> float:
-    return norm(route.eye - point) + dot(route.sky, route.eye - point)
+    return norm(route.observer - point) + dot(route.sky, route.observer - point)
 
 
 @subkernel
@@ -77,16 +77,18 @@ def find_pieces(scene: Scene, shell: Shell, route: Route, found: Found) -> float
             height_m = dot(point - foot, axis)
             point = foot + min(max(height_m, -shell.half_length_m), shell.half_length_m) * axis
         lighting = smoothstep(-dot(route.sky, outward) / _GRAZING)
-        if lighting == 0.0 or dot(route.eye - point, outward) >= 0.0:
+        if lighting == 0.0 or dot(route.observer - point, outward) >= 0.0:
             continue
         if is_seen(scene, route, point - SKIN_M * outward) and is_lit(scene, route, point - SKIN_M * outward):
             path = path_by(scene, route, point, shell.body, Mechanism.REFLECTION.value, law, found)
             store(path.normal, -outward)
-            path.surface, path.gain = shell.surface, share * lighting * size / norm(route.eye - point)
+            path.surface, path.gain = shell.surface, share * lighting * size / norm(route.observer - point)
             if not shell.spherical:
-                path.gain *= math.sqrt(norm(route.eye - point)) / detour_by(axis, route.sky, point - route.eye)[1]
+                path.gain *= (
+                    math.sqrt(norm(route.observer - point)) / detour_by(axis, route.sky, point - route.observer)[1]
+                )
                 for end in range(2):
                     end_m = (2 * end - 1) * shell.half_length_m
-                    detour_m = detour_by(axis, route.sky, foot + end_m * axis - route.eye)[0]
+                    detour_m = detour_by(axis, route.sky, foot + end_m * axis - route.observer)[0]
                     path.end_roots[end] = math.copysign(math.sqrt(detour_m), end_m - height_m)
     return 1.0 - share

@@ -3,7 +3,7 @@
 import math
 
 from mustard.arrays import Bools, Floats
-from mustard.kernel import kernel, subkernel
+from mustard.jit.kernel import kernel, subkernel
 from mustard.tracing.bvh import farthest_along
 from mustard.tracing.faces import height_above, image_in, point_on
 from mustard.tracing.records import CONTACT_M, NONE, Face, Scene, Table
@@ -14,14 +14,14 @@ Wall = tuple[Vector, float]
 
 
 @kernel
-def list_mirrors(scene: Scene, eye_m: Floats, visible: Bools, reflections: int, mirrors: Table) -> int:
+def list_mirrors(scene: Scene, observer_m: Floats, visible: Bools, reflections: int, mirrors: Table) -> int:
     """Fill `mirrors` as far as it goes, and return how many there are."""
-    eye, count = vector(eye_m), 0
+    observer, count = vector(observer_m), 0
     for last in range(len(scene.faces)):
         if not visible[last] or reflections == 0:
             continue
         face = scene.faces[last]
-        image = image_in(face, eye)
+        image = image_in(face, observer)
         count = _add(scene, mirrors, count, image, last, NONE)
         if reflections == 2:
             count = _add_pairs(scene, mirrors, count, image, last)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mustard.arrays import Floats
-from mustard.kernel import kernel, subkernel
+from mustard.jit.kernel import kernel, subkernel
 from mustard.tracing.bvh import build_hierarchy
 from mustard.tracing.records import CONTACT_M, FAR_M, Node, Scene, Table
 

@@ -13,7 +13,7 @@ CONTACT_M = 1e-3
 IN_PLANE_M = 2e-8
 """An antenna this near the plane of a face is on neither side. One that lies on the face itself is lifted farther."""
 NEAR_M = 73.0
-"""The reach of a relay that is not vast: it serves the wedges this near the antenna, or its image."""
+"""The reach of a bounce that is not `long_range`: it serves the wedges this near the antenna, or its image."""
 FAR_M = 1e9
 """Stands for the distance of a satellite, and for the reach of the ground."""
 NONE = -1
@@ -150,16 +150,20 @@ class Mirror(Record):
     second: int
 
 
-class Relay(Record):
-    """A face that may reflect a wave before or after it is scattered, and the wedges and tips that are seen in it."""
+class Bounce(Record):
+    """A face that may reflect a wave before or after it is scattered, and the wedges and ends that are seen in it.
+
+    Such paths carry the field on where one object shades the reflection from another, and where a double reflection
+    ends.
+    """
 
     face: int
     """`NONE` in the first row, which has what the antenna sees straight."""
     first_wedge: int
     end_wedge: int
-    first_tip: int
-    end_tip: int
-    vast: bool
+    first_edge_end: int
+    stop_edge_end: int
+    long_range: bool
     """It serves wedges at any distance, and spheres and cylinders."""
 
 
@@ -189,16 +193,16 @@ class Wedge(Record):
     blocks: bool
 
 
-class Tip(Record):
-    """An end of a wedge that the antenna sees. The tips at one point make a corner."""
+class EdgeEnd(Record):
+    """An end of a wedge that the antenna sees. The edge ends at one point make a corner."""
 
     point: Triple
     beside: Triple
-    """Where its legs are tested. In the first tip of a convex corner, a point that serves them all."""
+    """Where its legs are tested. In the first edge end of a convex corner, a point that serves them all."""
     end: int
-    """The row after the corner's last tip. Like `convex`, it is kept in the corner's first."""
+    """The row after the corner's last edge end. Like `convex`, it is kept in the corner's first."""
     place: float
-    """Equal for the tips of one corner, and so sorts them together."""
+    """Equal for the edge ends of one corner, and so sorts them together."""
     inward: float
     """+1 if the wedge runs from here along its tangent, −1 if against it, 0 if another wedge carries it on."""
     wedge: int
@@ -217,7 +221,7 @@ class Term(Record):
     root: Four
     """√(X/k) for the transition function of each. Negative for a wave that has passed a caustic."""
     gain: complex
-    tip_root: float
+    end_root: float
     """The same for the transition at the wedge's end."""
     surface_0: int
     surface_n: int

@@ -1,15 +1,15 @@
 """Paths by one reflection or two from flat faces: the method of images (Byun et al. section 4.2)."""
 
-from mustard.kernel import subkernel
+from mustard.jit.kernel import subkernel
 from mustard.tracing.blockage import is_blocked, lies_in
 from mustard.tracing.faces import contains, distance_to_plane
-from mustard.tracing.found import Found, add_point, new_path
+from mustard.tracing.path_table import Found, add_point, new_path
 from mustard.tracing.records import FAR_M, NONE, Law, Mechanism, Scene, Table
 from mustard.tracing.vectors import Vector, dot, mirrored, store, vector
 
 
 @subkernel
-def find_reflections(scene: Scene, mirrors: Table, eye: Vector, sky: Vector, found: Found) -> None:
+def find_reflections(scene: Scene, mirrors: Table, observer: Vector, sky: Vector, found: Found) -> None:
     """Add the paths from the direction `sky`."""
     for index in range(len(mirrors)):
         mirror = mirrors[index]
@@ -30,7 +30,7 @@ def find_reflections(scene: Scene, mirrors: Table, eye: Vector, sky: Vector, fou
                 continue
             if lies_in(first, second, point) or is_blocked(scene, point, onward, leg_m, mirror.first, last):
                 continue
-        if is_blocked(scene, last_point, eye - last_point, 1.0, last, NONE):
+        if is_blocked(scene, last_point, observer - last_point, 1.0, last, NONE):
             continue
         if is_blocked(scene, point, sky, FAR_M, mirror.first, NONE):
             continue

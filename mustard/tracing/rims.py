@@ -7,11 +7,11 @@ spreads the diffracted ray; that of a face moves the transition at its reflectio
 import math
 from typing import NamedTuple
 
-from mustard.kernel import subkernel
+from mustard.jit.kernel import subkernel
 from mustard.tracing.circles import Circle, caustic_fading, derivatives, next_stationary, radial
 from mustard.tracing.curves import normal_at, reflection_spreading, spreading
 from mustard.tracing.edges import ASIDE_M, edge_point_m
-from mustard.tracing.found import Found, new_term
+from mustard.tracing.path_table import Found, new_term
 from mustard.tracing.records import NONE, TYPICAL_WAVENUMBER, Law, Mechanism, Scene, Shell
 from mustard.tracing.routes import Route, is_lit, is_open, is_seen, path_by
 from mustard.tracing.transition import smoothstep
@@ -47,11 +47,11 @@ def find_rims(scene: Scene, shell: Shell, route: Route, inside_share: float, fou
                 centre + shell.radius_m * math.cos(shell.half_angle) * middle,
                 shell.radius_m * math.sin(shell.half_angle),
             )
-            circle, towards = Circle(beside, axis, radius_m, route.eye - hub, route.sky), middle
+            circle, towards = Circle(beside, axis, radius_m, route.observer - hub, route.sky), middle
         else:
             towards = (1.0 - 2.0 * rim) * axis
             hub = centre - shell.half_length_m * towards
-            circle = Circle(middle, beside, shell.radius_m, route.eye - hub, route.sky)
+            circle = Circle(middle, beside, shell.radius_m, route.observer - hub, route.sky)
         _find_arc(scene, shell, route, circle, hub, towards, inside_share, found)
     if shell.spherical or shell.solid:
         return
@@ -59,7 +59,7 @@ def find_rims(scene: Scene, shell: Shell, route: Route, inside_share: float, fou
         sense, end = 1.0 - 2.0 * (place % 2), place // 2 - 1.0
         cos, sin = math.cos(shell.half_angle), sense * math.sin(shell.half_angle)
         foot = centre + shell.radius_m * (cos * middle + sin * beside)
-        height_m = end * shell.half_length_m if end else edge_point_m(foot, axis, route.sky, route.eye)
+        height_m = end * shell.half_length_m if end else edge_point_m(foot, axis, route.sky, route.observer)
         if abs(height_m) <= shell.half_length_m:
             over_shell = sense * (sin * middle - cos * beside)
             spot = Spot(foot + height_m * axis, over_shell, -end * axis, 1.0 + 0j, 1.0, Law.WEDGE.value)
@@ -117,9 +117,9 @@ def _find_arc(
 @subkernel
 def _ring_share(circle: Circle) -> float:
     """1 where the whole rim is in phase, 0 where it has distinct rays: always so at the edge of its shadow."""
-    distance_m = math.sqrt(dot(circle.eye, circle.eye) + circle.radius_m * circle.radius_m)
-    pull = circle.sky + (1.0 / distance_m) * circle.eye
-    off_axis = (dot(circle.eye, circle.x) ** 2 + dot(circle.eye, circle.y) ** 2) / distance_m**2
+    distance_m = math.sqrt(dot(circle.observer, circle.observer) + circle.radius_m * circle.radius_m)
+    pull = circle.sky + (1.0 / distance_m) * circle.observer
+    off_axis = (dot(circle.observer, circle.x) ** 2 + dot(circle.observer, circle.y) ** 2) / distance_m**2
     size_m = circle.radius_m * circle.radius_m / distance_m
     # The first and second harmonics of the path's length around the rim.
     span_m = 2.0 * circle.radius_m * math.sqrt(dot(pull, circle.x) ** 2 + dot(pull, circle.y) ** 2) + size_m * off_axis
@@ -133,7 +133,7 @@ def _diffract(scene: Scene, shell: Shell, route: Route, spot: Spot, inside_share
     edge = Edge(
         spot.point, cross(over_shell, normal), over_shell, normal, normal_n, n, 0.0, surface, surface, shell.blocks
     )
-    if not (spot.spread and faces_towards(edge, route.sky) and faces_towards(edge, route.eye - spot.point)):
+    if not (spot.spread and faces_towards(edge, route.sky) and faces_towards(edge, route.observer - spot.point)):
         return
     beside = spot.point + ASIDE_M * (0.5 * (normal + normal_n) - over_shell + 0.5 * spot.along_rim)
     # A rim is no free edge if something stands on its cap.
@@ -148,10 +148,10 @@ def _diffract(scene: Scene, shell: Shell, route: Route, spot: Spot, inside_share
     # Where the path is longest, and not shortest, the ray lies on the other side of an end.
     way = -1.0 if inward and spot.spread.imag else 1.0
     term.gain *= way * spot.spread * _grazing_fading(shell, edge, route)
-    term.tip_root *= way * abs(spot.spread)
+    term.end_root *= way * abs(spot.spread)
     for face in range(1 if shell.solid else 2):
         mirror = reflection_spreading(
-            shell, route.sky, dot(route.sky, normal), norm(route.eye - spot.point), 1.0 - 2 * face
+            shell, route.sky, dot(route.sky, normal), norm(route.observer - spot.point), 1.0 - 2 * face
         )
         ratio = mirror * spot.spread.conjugate()
         term.root[2 + face] *= (-1.0 if ratio.imag else 1.0) * abs(mirror) / abs(spot.spread)
@@ -162,7 +162,7 @@ def _diffract(scene: Scene, shell: Shell, route: Route, spot: Spot, inside_share
 @subkernel
 def _grazing_fading(shell: Shell, edge: Edge, route: Route) -> float:
     """Falls to 0 as a leg comes to graze the shell, which then hides it; but never at a boundary."""
-    source, observer = angle_about(edge, route.sky), angle_about(edge, route.eye - edge.point)
+    source, observer = angle_about(edge, route.sky), angle_about(edge, route.observer - edge.point)
     grazing = min(min(source, math.tau - source), min(observer, math.tau - observer))
     shadow, total = abs(math.pi - abs(source - observer)), source + observer
     to_boundary = min(shadow, min(abs(total - math.pi), abs(total - (2.0 * edge.n - 1.0) * math.pi)))

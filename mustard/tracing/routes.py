@@ -1,11 +1,11 @@
-"""The legs to and from a point that scatters: straight, or one of them by way of a face that relays it."""
+"""The legs to and from a point that scatters: straight, or one of them by way of a face that reflects it."""
 
 from typing import NamedTuple
 
-from mustard.kernel import subkernel
+from mustard.jit.kernel import subkernel
 from mustard.tracing.blockage import is_blocked
 from mustard.tracing.faces import contains, distance_to_plane, image_in
-from mustard.tracing.found import Found, add_point, new_path
+from mustard.tracing.path_table import Found, add_point, new_path
 from mustard.tracing.records import FAR_M, NONE, Mechanism, Path, Scene
 from mustard.tracing.vectors import Vector, mirrored, vector
 
@@ -14,7 +14,7 @@ class Route(NamedTuple):
     """The satellite and the antenna as a point sees them: one of them may be an image in a face."""
 
     sky: Vector
-    eye: Vector
+    observer: Vector
     before: int
     """The face that the wave comes by, or `NONE`."""
     after: int
@@ -26,32 +26,32 @@ class Route(NamedTuple):
 
 
 @subkernel
-def route_by(scene: Scene, sky: Vector, eye: Vector, before: int, after: int, reflections: int) -> Route:
+def route_by(scene: Scene, sky: Vector, observer: Vector, before: int, after: int, reflections: int) -> Route:
     if before != NONE:
         sky = mirrored(sky, vector(scene.faces[before].normal))
     if after != NONE:
-        eye = image_in(scene.faces[after], eye)
-    relay = max(before, after)
-    fringe = relay != NONE and not scene.faces[relay].endless
-    return Route(sky, eye, before, after, reflections if relay == NONE else reflections - 1, fringe)
+        observer = image_in(scene.faces[after], observer)
+    bounce = max(before, after)
+    fringe = bounce != NONE and not scene.faces[bounce].endless
+    return Route(sky, observer, before, after, reflections if bounce == NONE else reflections - 1, fringe)
 
 
 @subkernel
-def is_open(scene: Scene, start: Vector, step: Vector, reach: float, relay: int) -> bool:
-    """Whether a leg is clear. If `relay` is a face, the leg must meet it, and is folded there."""
-    if relay != NONE:
-        face = scene.faces[relay]
+def is_open(scene: Scene, start: Vector, step: Vector, reach: float, bounce: int) -> bool:
+    """Whether a leg is clear. If `bounce` is a face, the leg must meet it, and is folded there."""
+    if bounce != NONE:
+        face = scene.faces[bounce]
         down = distance_to_plane(face, start, step)
         if not (0.0 < down < reach and contains(face, scene.sides, start + down * step)):
             return False
-        if is_blocked(scene, start, step, down, NONE, relay):
+        if is_blocked(scene, start, step, down, NONE, bounce):
             return False
         start, step, reach = start + down * step, mirrored(step, vector(face.normal)), reach - down
-    return not is_blocked(scene, start, step, reach, relay, NONE)
+    return not is_blocked(scene, start, step, reach, bounce, NONE)
 
 
 @subkernel
-def meets_relay(scene: Scene, route: Route, point: Vector) -> bool:
+def meets_bounce(scene: Scene, route: Route, point: Vector) -> bool:
     """A quick part of `is_lit`: the wave that is to reach the point by way of a face does fall on that face."""
     if route.before == NONE:
         return True
@@ -67,7 +67,7 @@ def is_lit(scene: Scene, route: Route, point: Vector) -> bool:
 
 @subkernel
 def is_seen(scene: Scene, route: Route, point: Vector) -> bool:
-    return is_open(scene, point, route.eye - point, 1.0, route.after)
+    return is_open(scene, point, route.observer - point, 1.0, route.after)
 
 
 @subkernel
@@ -80,7 +80,7 @@ def path_by(scene: Scene, route: Route, point: Vector, body: int, mechanism: int
         add_point(path, point + distance_to_plane(face, point, route.sky) * route.sky, face.body)
     add_point(path, point, body)
     if route.after != NONE:
-        face, step = scene.faces[route.after], route.eye - point
+        face, step = scene.faces[route.after], route.observer - point
         add_point(path, point + distance_to_plane(face, point, step) * step, face.body)
     if mechanism == Mechanism.REFLECTION.value and path.objects[1] != NONE:
         path.mechanism = Mechanism.DOUBLE_REFLECTION.value

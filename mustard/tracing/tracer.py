@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mustard.arrays import Bools, Floats, Ints
 from mustard.scenario.objects import SceneObject
 from mustard.tracing.facets import face_tables
-from mustard.tracing.found import PATHS, TERMS, Found
+from mustard.tracing.path_table import PATHS, TERMS, Found
 from mustard.tracing.paths import Paths
 from mustard.tracing.placing import placed
 from mustard.tracing.records import Path, Term
@@ -40,9 +40,9 @@ class Tracer:
         self._scene = placed(self._faces, self._sides, self._shells, scene_from_object)
         self._view = survey(self._scene, self._antenna_m, self._nudge, self._reflections, self._diffraction)
         # A guess at the paths and terms of one direction. `paths` raises it if it proves too low.
-        relays = self._view.relays
-        per_route = relays["end_tip"][0] + 8 * len(self._shells)
-        self._rows_per_direction = np.full(2, 8.0 + min(len(relays), 2) * per_route)
+        bounces = self._view.bounces
+        per_route = bounces["stop_edge_end"][0] + 8 * len(self._shells)
+        self._rows_per_direction = np.full(2, 8.0 + min(len(bounces), 2) * per_route)
 
     @property
     def batch_size(self) -> int:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mustard.arrays import Complexes
-from mustard.kernel import subkernel
+from mustard.jit.kernel import subkernel
 
 EIGHTH_TURN = complex(math.sqrt(0.5), math.sqrt(0.5))
 """exp(jπ/4)"""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mustard.kernel import subkernel
+from mustard.jit.kernel import subkernel
 from mustard.tracing.records import Term
 from mustard.tracing.routes import Route
 from mustard.tracing.transition import smoothstep
@@ -69,22 +69,22 @@ def detour_by(tangent: Vector, sky: Vector, sight: Vector) -> tuple[float, float
 
 @subkernel
 def describe_term(term: Term, edge: Edge, route: Route, inward: float, share: float) -> None:
-    """Fill in a term for the ray through `edge.point`. `inward` is as in `Tip` at an end, and 0 on the edge itself."""
-    n, sky, eye, distance_m = edge.n, route.sky, route.eye, norm(route.eye - edge.point)
-    sight = (1.0 / distance_m) * (edge.point - eye)
+    """Fill in a term for the ray through `edge.point`. `inward` is an `EdgeEnd`'s, or 0 on the edge itself."""
+    n, sky, observer, distance_m = edge.n, route.sky, route.observer, norm(route.observer - edge.point)
+    sight = (1.0 / distance_m) * (edge.point - observer)
     cos_in, sin_in = dot(sky, edge.tangent), norm(cross(sky, edge.tangent)) + 1e-100
     cos_out, sin_out = dot(sight, edge.tangent), norm(cross(sight, edge.tangent)) + 1e-100
     length_m = distance_m * sin_in * sin_out
 
     detour_m, mean_sin, off_cone, gain = 0.0, sin_in, 0.0, share
     if inward:
-        detour_m, mean_sin = detour_by(edge.tangent, sky, edge.point - eye)
+        detour_m, mean_sin = detour_by(edge.tangent, sky, edge.point - observer)
         half_tangents = _half_tangent(sin_in, cos_in) / _half_tangent(sin_out, cos_out)
         ratio = math.exp(math.log(half_tangents) / n)
         off_cone = (ratio - 1.0) ** 2 / (4.0 * ratio)  # how far the ray is from the cone of edge rays
         edge_point_is_on_the_edge = inward * (sin_out * cos_in - cos_out * sin_in) > 0.0
         gain *= -0.5 if edge_point_is_on_the_edge else 0.5
-    term.tip_root = math.sqrt(detour_m)
+    term.end_root = math.sqrt(detour_m)
     scale = 1.0 / (n * math.sqrt(distance_m) * mean_sin * sin_in * sin_out)
 
     term.concave = n < 1.0 - 1e-6
@@ -96,10 +96,10 @@ def describe_term(term: Term, edge: Edge, route: Route, inward: float, share: fl
     # Only a ray that is traced has a boundary. In a concave wedge the first two are those of double reflections.
     shadows_count = route.reflections == 2 if term.concave else edge.blocks
     reflections_count, to_boundary = route.reflections > 0 and not is_square(n), math.inf
-    source, observer = angle_about(edge, sky), angle_about(edge, -sight)
+    source_rad, observer_rad = angle_about(edge, sky), angle_about(edge, -sight)
     difference, total, root_length = (
-        (observer - source) / (2 * n),
-        (observer + source) / (2 * n),
+        (observer_rad - source_rad) / (2 * n),
+        (observer_rad + source_rad) / (2 * n),
         math.sqrt(2.0 * length_m),
     )
     for boundary in range(4):
@@ -109,10 +109,12 @@ def describe_term(term: Term, edge: Edge, route: Route, inward: float, share: fl
         counts = shadows_count if boundary < 2 else reflections_count
         term.weight[boundary] = counts * scale * sin * cos / (sin * sin + off_cone + 1e-200)
         across = root_length * _sin(math.pi / 2 - abs(math.pi / 2 - n * abs(angle)))
-        term.root[boundary] = _transition_root(across, term.tip_root)
+        term.root[boundary] = _transition_root(across, term.end_root)
         to_boundary = min(to_boundary, 2.0 * n * abs(angle))
     # A face hides its edge from a satellite that sets behind it. The ray fades before that, but never at a boundary.
-    term.gain = gain * smoothstep(min(source, n * math.pi - source) / (min(edge.penumbra, to_boundary) + 1e-100))
+    term.gain = gain * smoothstep(
+        min(source_rad, n * math.pi - source_rad) / (min(edge.penumbra, to_boundary) + 1e-100)
+    )
 
 
 @subkernel

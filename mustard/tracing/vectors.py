@@ -13,7 +13,7 @@ from typing import Any
 from numba import extending, types
 from numba.core import cgutils
 
-from mustard.kernel import subkernel
+from mustard.jit.kernel import subkernel
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from mustard.arrays import Bools, Floats
-from mustard.kernel import kernel, subkernel
+from mustard.jit.kernel import kernel, subkernel
 from mustard.tracing.bvh import inverse_of, next_leaf
 from mustard.tracing.faces import contains, distance_to_face, height_above, image_in, point_on
 from mustard.tracing.records import CONTACT_M, IN_PLANE_M, NEAR_M, NONE, Face, Scene, Table, Wedge
@@ -48,20 +48,20 @@ class Page(NamedTuple):
 
 @kernel
 def list_wedges(
-    scene: Scene, eye_m: Floats, mirrors: Table, visible: Bools, reflections: int, relays: Table, wedges: Table
+    scene: Scene, observer_m: Floats, mirrors: Table, visible: Bools, reflections: int, bounces: Table, wedges: Table
 ) -> int:
-    """Fill `wedges` as far as it goes, relay by relay, and return how many there are.
+    """Fill `wedges` as far as it goes, bounce by bounce, and return how many there are.
 
-    `visible` comes with the faces that the antenna may see straight, and then holds those of each relay in turn.
+    `visible` comes with the faces that the antenna may see straight, and then holds those of each bounce in turn.
     """
-    eye, count = vector(eye_m), 0
-    for row in range(len(relays)):
-        relay = relays[row]
-        reach_m, squares = math.inf if relay.vast else NEAR_M, reflections == 2 and relay.face == NONE
-        if relay.face != NONE:
-            eye = image_in(scene.faces[relay.face], vector(eye_m))
-            _mark_seen_in(scene, relay.face, mirrors, eye, reach_m, visible)
-        relay.first_wedge = count
+    observer, count = vector(observer_m), 0
+    for row in range(len(bounces)):
+        bounce = bounces[row]
+        reach_m, squares = math.inf if bounce.long_range else NEAR_M, reflections == 2 and bounce.face == NONE
+        if bounce.face != NONE:
+            observer = image_in(scene.faces[bounce.face], vector(observer_m))
+            _mark_seen_in(scene, bounce.face, mirrors, observer, reach_m, visible)
+        bounce.first_wedge = count
         for owner in range(len(scene.faces)):
             face = scene.faces[owner]
             for index in range(face.first_side, face.end_side if visible[owner] and face.diffracts else 0):
@@ -72,20 +72,20 @@ def list_wedges(
                     to_m = _next_cut(scene, line, from_m)
                     piece = Line(start + from_m * line.tangent, line.tangent, to_m - from_m, owner)
                     wedge = wedges[min(count, len(wedges) - 1)]
-                    if _describe(scene, piece, eye, visible, wedge):
+                    if _describe(scene, piece, observer, visible, wedge):
                         count += wedge.distance_m < reach_m and (squares or not is_square(wedge.n))
                     from_m = to_m
-        relay.end_wedge = count
+        bounce.end_wedge = count
     return count
 
 
 @subkernel
-def _mark_seen_in(scene: Scene, relay: int, mirrors: Table, image: Vector, reach_m: float, visible: Bools) -> None:
+def _mark_seen_in(scene: Scene, bounce: int, mirrors: Table, image: Vector, reach_m: float, visible: Bools) -> None:
     for index in range(len(visible)):
         visible[index] = False
     for index in range(len(mirrors)):
         first = mirrors[index].first
-        if mirrors[index].second == relay:
+        if mirrors[index].second == bounce:
             visible[first] = distance_to_face(scene.faces[first], scene.sides, image) < reach_m
 
 
@@ -184,9 +184,9 @@ def _nearer(scene: Scene, old: Page, new: Page) -> Page:
 
 
 @subkernel
-def _describe(scene: Scene, line: Line, eye: Vector, visible: Bools, wedge: Wedge) -> bool:
+def _describe(scene: Scene, line: Line, observer: Vector, visible: Bools, wedge: Wedge) -> bool:
     """Write the wedge along a line whose pages do not change. False if there is none, or another face lists it."""
-    to_eye = cross(cross(line.tangent, eye - line.start), line.tangent)
+    to_eye = cross(cross(line.tangent, observer - line.start), line.tangent)
     if norm(to_eye) < CONTACT_M:
         return False
     page_0, page_n = _pages_around(scene, line, unit(to_eye))
@@ -211,8 +211,8 @@ def _describe(scene: Scene, line: Line, eye: Vector, visible: Bools, wedge: Wedg
     store(wedge.normal_n, cross(page_n.along, line.tangent))
     store(wedge.outward, math.cos(opening / 2) * page_0.along + math.sin(opening / 2) * normal_0)
     wedge.length_m, wedge.n, wedge.body, wedge.blocks = line.length_m, opening / math.pi, own.body, own.blocks
-    nearest_m = min(max(dot(eye - line.start, line.tangent), 0.0), line.length_m)
-    wedge.distance_m = norm(line.start + nearest_m * line.tangent - eye)
+    nearest_m = min(max(dot(observer - line.start, line.tangent), 0.0), line.length_m)
+    wedge.distance_m = norm(line.start + nearest_m * line.tangent - observer)
     wedge.penumbra = _PENUMBRA if min(face_0.area_m2, face_n.area_m2) < _BOUNDLESS_M2 else 0.0
     wedge.surface_0, wedge.surface_n = face_0.surface, face_n.surface
     return True

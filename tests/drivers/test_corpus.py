@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from drivers.files import identify, read_observations, read_orbits
-from drivers.kinds import Kind
+from drivers.files import read_observations, read_orbits
+from drivers.kinds import Kind, identify
 from tests.support import rtklib_files
 from tests.support.rinex import values_of
 

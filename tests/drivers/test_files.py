@@ -8,9 +8,9 @@ import hatanaka
 import ncompress
 import pytest
 
-from drivers import unpacking
-from drivers.files import identify, read_observations, read_orbits, read_recorded
-from drivers.kinds import Kind
+from drivers.compression import unpacking
+from drivers.files import read_observations, read_orbits, read_recorded
+from drivers.kinds import Kind, identify
 from mustard.errors import InputError
 from tests.support.navigation import at, kepler, nav_header, orbits_from, record, sp3
 from tests.support.rinex import (

@@ -5,8 +5,8 @@ import pymap3d
 import pytest
 from pynmeagps import NMEAReader
 
+from drivers.messages.types import AttitudeReport, PositionReport, SatelliteView
 from drivers.streams.decoder import StreamDecoder
-from drivers.streams.messages import AttitudeReport, PositionReport, SatelliteView
 from drivers.ubx.rawx import RawxEncoder
 from mustard.gpstime import from_calendar
 from tests.support.streams import NOON_S, decoded, epoch_of, frames_of, log_bytes, recorded, remarks_of, sentence

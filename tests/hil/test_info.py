@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from hil.description import describe, show
+from hil.info import describe, show
 from tests.support.rinex import epoch3, header3, plain3, saved
 
 

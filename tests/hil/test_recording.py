@@ -5,7 +5,7 @@ import pytest
 
 from drivers.ubx.navigation import encode_att, encode_pvt
 from drivers.ubx.rawx import RawxEncoder
-from hil.recording import load_recording
+from hil.recording.loading import load_recording
 from mustard.errors import InputError
 from mustard.frames import attitude_deg
 from mustard.scenario.loading import load_scenario

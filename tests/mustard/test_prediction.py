@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mustard
-from mustard import threads
+from mustard.jit import threads
 from mustard.signals import SIGNALS
 from mustard.tracing.tracer import Tracer
 

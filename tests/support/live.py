@@ -14,11 +14,13 @@ from io import BytesIO
 
 from pyubx2 import ERR_RAISE, UBXReader
 
-from drivers.links.source import source_for
+from drivers.transport.source import source_for
 from hil.feeds.access import Endpoint
 from hil.live.service import Service
 from hil.live.settings import Settings
+from hil.monitor.survey import Survey
 from hil.virtual.receiver import Run, VirtualReceiver
+from hil.web.dashboard import attach_dashboard
 from mustard.scenario.loading import load_scenario
 from tests.support.clients import Collector, wait_for
 
@@ -70,20 +72,21 @@ class Played:
     rtcm: bytes
     results: list
     service: Service
+    survey: Survey
 
 
 def play(log, scenario, prepare=lambda service: None, **settings):
     """A log file through the service, at once."""
     settings = {"guard": False, "speed": 0.0, "wait": True} | settings
     service = Service(Settings(source_for(str(log)), scenario, raw=ANY, rtcm=ANY, **settings))
-    results = []
+    results, survey = [], Survey(service)
     service.subscribe(results.append)
     prepare(service)
     raw, rtcm = (Collector(service.endpoints[name].port) for name in ("raw", "rtcm"))
     wait_for(lambda: all(feed.clients for feed in service.status().feeds[:2]))
     with service:
         assert service.wait(200)
-    return Played(raw.whole(), rtcm.whole(), results, service)
+    return Played(raw.whole(), rtcm.whole(), results, service, survey)
 
 
 class Wire:
@@ -119,6 +122,7 @@ def wired(scenario, wire=None, **settings):
         wire, results = wire or own, []
         service = Service(Settings(source_for(wire.address), scenario, **{"guard": False} | settings))
         service.subscribe(results.append)
+        attach_dashboard(service)
         with service:
             yield service, wire, results
         wire.hang_up()

@@ -5,11 +5,9 @@ from operator import xor
 
 import numpy as np
 
-from drivers.rtcm.frame import rtcm_frame
+from drivers.framing import Framer, rtcm_frame, ubx_frame
 from drivers.streams.decoder import StreamDecoder
-from drivers.streams.framing import Framer
 from drivers.streams.logs import read_log
-from drivers.ubx.frame import ubx_frame
 from mustard.gpstime import from_calendar
 from mustard.observations import Observations
 from mustard.signals import SPEED_OF_LIGHT_M_S

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from drivers import unpacking
+from drivers.compression import unpacking
 from mustard.errors import InputError
 from mustard.gpstime import to_datetime
 from tests.support.rinex import (

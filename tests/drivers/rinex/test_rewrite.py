@@ -2,8 +2,8 @@ import hatanaka
 import numpy as np
 import pytest
 
-from drivers.files import identify, read_observations
-from drivers.kinds import Kind
+from drivers.files import read_observations
+from drivers.kinds import Kind, identify
 from drivers.rinex.rewrite import is_corrected, rewrite
 from mustard.errors import InputError
 from tests.support.rinex import START_S, assert_same, epoch2, epoch3, header2, header3, line, plain3, saved

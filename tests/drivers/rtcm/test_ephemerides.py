@@ -3,12 +3,12 @@ from dataclasses import replace
 import pytest
 from pyrtcm import RTCMReader
 
+from drivers.framing import message_number, rtcm_frame
+from drivers.messages.types import PositionReport
 from drivers.rtcm.ephemerides import encode_ephemeris
-from drivers.rtcm.frame import message_number, rtcm_frame
 from drivers.rtcm.msm_encoder import Msm7Encoder
 from drivers.rtcm.station import encode_position
 from drivers.streams.decoder import StreamDecoder
-from drivers.streams.messages import PositionReport
 from mustard.observations import Station
 from mustard.orbits.ephemeris import Ephemeris
 from tests.support.rtklib_streams import assert_same_ephemeris, ephemeris_key, rtklib_decodes

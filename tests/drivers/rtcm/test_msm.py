@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from pyrtcm import RTCMReader
 
-from drivers.rtcm.frame import message_number, rtcm_frame
+from drivers.framing import message_number, rtcm_frame
+from drivers.messages.types import Epoch
 from drivers.rtcm.msm_encoder import Msm7Encoder
 from drivers.streams.decoder import StreamDecoder
 from drivers.streams.logs import log_date_s, read_log
-from drivers.streams.messages import Epoch
 from drivers.streams.rewriting import corrected_frames
 from drivers.ubx.rawx import RawxEncoder
 from mustard.gpstime import WEEK_S, from_calendar
@@ -101,7 +101,7 @@ def test_each_level_that_rtklib_writes_is_read_and_rewritten(shared, level):
     glonass = epoch.observations.signal == "R1C"
     assert np.isfinite(epoch.observations.phase_cycles[glonass]).all() == (level in (5, 7))
     assert np.isfinite(epoch.observations.doppler_hz).any() == (level in (5, 7))
-    one_m = np.ones(len(epoch.tracks))
+    one_m = np.ones(len(epoch.links))
     back = read_log(b"".join(corrected_frames(epoch, one_m, 0 * one_m)), source.time_s).observations
     assert back.code_m == pytest.approx(epoch.observations.code_m - 1, abs=step_m)
 
@@ -220,7 +220,7 @@ def test_a_signal_that_msm_lacks_is_left_out_and_named():
 )
 def test_rewriting_changes_code_and_phase_and_nothing_else(shared, name, step_m):
     epoch = late_epoch(shared, name)
-    code_m, carrier_m = np.random.default_rng(2).normal(0, [[2], [0.02]], (2, len(epoch.tracks)))
+    code_m, carrier_m = np.random.default_rng(2).normal(0, [[2], [0.02]], (2, len(epoch.links)))
     frames = corrected_frames(epoch, code_m, carrier_m)
     assert_pyrtcm_reads(b"".join(frames), epoch.observations, step_m / 2 + 1e-6, code_m, carrier_m)
     for old, new in zip(epoch.frames, frames, strict=True):

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from drivers.rtcm.frame import rtcm_frame
+from drivers.framing import rtcm_frame
+from drivers.messages.types import Epoch, Notice, SatelliteView
 from drivers.rtcm.msm_encoder import Msm7Encoder
 from drivers.streams.decoder import StreamDecoder
 from drivers.streams.logs import read_log
-from drivers.streams.messages import Epoch, Notice, SatelliteView
 from drivers.streams.rewriting import carried_over, corrected_frames
 from drivers.ubx.rawx import RawxEncoder
 from mustard.gpstime import DAY_S, WEEK_S
@@ -170,7 +170,7 @@ def test_nonsense_behind_a_valid_checksum_never_raises(shared, name, seed):
     decoder, encoder = StreamDecoder(NOON_S), Msm7Encoder()
     epochs = decoded(data, Epoch, decoder)
     for epoch in epochs:
-        errors_m = random.normal(size=len(epoch.tracks))
+        errors_m = random.normal(size=len(epoch.links))
         out = b"".join(corrected_frames(epoch, errors_m, errors_m / 100)) + encoder.encode(epoch.observations)
         assert "other" not in {frame.protocol for frame in frames_of(out)}
     assert len(epochs) > 10

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from drivers.rtcm.frame import message_number
+from drivers.framing import message_number
+from drivers.messages.types import Epoch
 from drivers.rtcm.msm_encoder import Msm7Encoder
 from drivers.rtcm.station import encode_position
 from drivers.streams.decoder import StreamDecoder
 from drivers.streams.logs import log_date_s, read_log
-from drivers.streams.messages import Epoch
 from drivers.ubx.navigation import encode_pvt
 from drivers.ubx.rawx import RawxEncoder
 from mustard.errors import InputError

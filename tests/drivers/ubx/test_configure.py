@@ -5,15 +5,15 @@ import itertools
 import pytest
 from pyubx2 import GET, SET, UBXMessage, UBXReader
 
-from drivers.links.ports import PseudoTerminal
-from drivers.links.source import source_for
-from drivers.links.supervisor import Supervisor
-from drivers.streams.messages import Notice
+from drivers.framing import ubx_frame
+from drivers.messages.types import Notice
+from drivers.transport.ports import PseudoTerminal
+from drivers.transport.source import source_for
+from drivers.transport.supervisor import Supervisor
 from drivers.ubx.configure import OPTIONAL_OUTPUTS, RAW_OUTPUTS, Configurator
-from drivers.ubx.frame import ubx_frame
 from hil.virtual.firmware import Firmware
 from hil.virtual.player import Burst, Playback, Player
-from tests.support.links import QUICK, follow, received
+from tests.support.transport import QUICK, follow, received
 
 RAWX = ubx_frame(0x02, 0x15, bytes(16))
 

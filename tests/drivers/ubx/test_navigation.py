@@ -6,9 +6,9 @@ import pymap3d
 import pytest
 from pyubx2 import GET, UBXMessage, UBXReader
 
+from drivers.framing import ubx_frame
+from drivers.messages.types import AttitudeReport, Notice, PositionReport, SatelliteView
 from drivers.streams.decoder import StreamDecoder
-from drivers.streams.messages import AttitudeReport, Notice, PositionReport, SatelliteView
-from drivers.ubx.frame import ubx_frame
 from drivers.ubx.navigation import encode_att, encode_eoe, encode_pvt
 from mustard.gpstime import WEEK_S
 from tests.support.streams import NOON_S, decoded, frames_of, log_bytes, remarks_of, with_payload_changed

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from pyubx2 import GET, UBXMessage, UBXReader
 
+from drivers.messages.types import Epoch
 from drivers.streams.decoder import StreamDecoder
 from drivers.streams.logs import read_log
-from drivers.streams.messages import Epoch
 from drivers.streams.rewriting import corrected_frames
 from drivers.ubx.rawx import RawxEncoder
 from mustard.errors import InputError
@@ -143,7 +143,7 @@ def test_rewriting_changes_valid_code_and_phase_and_nothing_else():
 
 def test_no_prediction_gives_the_same_bytes_and_a_dropped_signal_leaves_the_frame(shared):
     epoch = decoded(log_bytes(shared, "f9p_oxford_walk.ubx")[:30_000], Epoch)[-1]
-    none, drop = np.full(len(epoch.tracks), np.nan), epoch.observations.signal == "G1C"
+    none, drop = np.full(len(epoch.links), np.nan), epoch.observations.signal == "G1C"
     assert corrected_frames(epoch, none, none) == [epoch.frames[0].data]
     assert_same_rows(observed(*corrected_frames(epoch, none, none, drop)), epoch.observations.select(~drop), code_m=0)
 

@@ -3,11 +3,11 @@ from dataclasses import replace
 
 import pytest
 
+from drivers.framing import ubx_frame
 from drivers.navbits import beidou
 from drivers.navbits.gps import with_parity
 from drivers.navbits.kepler import kepler_fields
 from drivers.streams.decoder import StreamDecoder
-from drivers.ubx.frame import ubx_frame
 from drivers.ubx.rawx import RawxEncoder
 from drivers.ubx.sfrbx import encode_gps_ephemeris
 from mustard.gpstime import WEEK_S

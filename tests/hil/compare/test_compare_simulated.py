@@ -87,7 +87,7 @@ def test_the_series_holds_the_samples_behind_the_summary(tmp_path, station):
 def test_working_in_pieces_changes_nothing(tmp_path, station, monkeypatch):
     smoothing = scene(receiver={"smoothing_s": 100})
     whole = compare(tmp_path / "whole", *station, smoothing)
-    for module in ("directions", "measurement", "series"):
+    for module in ("directions", "results", "series"):
         monkeypatch.setattr(f"hil.compare.{module}.ROWS_AT_ONCE", 700)
     assert compare(tmp_path / "pieces", *station, smoothing) == whole
     assert len({(tmp_path / name / "out" / "series.csv").read_bytes() for name in ("whole", "pieces")}) == 1

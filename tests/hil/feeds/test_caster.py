@@ -22,7 +22,7 @@ def request(path, *headers, method="GET"):
 def caster():
     mount = Mount("ROOF", "rover", "pä:ss", lat_deg=55.49, lon_deg=8.46, systems="EG")
     feed = TcpFeed("caster", Endpoint(0), mount.answer)
-    feed.greeting = b"orbits;"
+    feed.catch_up = b"orbits;"
     yield feed
     feed.close()
 

@@ -40,7 +40,7 @@ def test_a_client_that_has_just_connected_misses_nothing(monkeypatch):
 def test_a_new_client_is_greeted_at_once_and_again_after_its_first_epoch():
     with closing(TcpFeed("raw", Endpoint(0))) as feed:
         (early,) = joined(feed)
-        feed.greeting = b"<orbits>"
+        feed.catch_up = b"<orbits>"
         (late,) = joined(feed)
         feed.publish(b"other ")
         feed.publish(b"first", ends_epoch=True)
@@ -63,7 +63,7 @@ def test_a_client_that_does_not_read_is_dropped_and_the_others_lose_nothing():
 def test_a_late_client_of_a_log_gets_it_from_the_start_and_a_stalled_one_does_not_hold_up_the_end(monkeypatch):
     log = random.Random(1).randbytes(12_000_000)
     with closing(TcpFeed("raw", Endpoint(0), from_start_s=math.inf)) as feed:
-        feed.greeting = b"not needed"
+        feed.catch_up = b"not needed"
         feed.publish(log[:-10], ends_epoch=True)
         (late,) = joined(feed)
         feed.publish(log[-10:], ends_epoch=True)
@@ -78,7 +78,7 @@ def test_a_client_that_joins_a_log_too_late_for_its_start_is_greeted_instead():
     with closing(TcpFeed("raw", Endpoint(0), from_start_s=1e-9)) as feed:
         (early,) = joined(feed)
         feed.publish(b"first ")
-        feed.greeting = b"<orbits>"
+        feed.catch_up = b"<orbits>"
         (late,) = joined(feed)
         feed.publish(b"second")
     assert (early.whole(), late.whole()) == (b"first second", b"<orbits>second")
@@ -90,7 +90,7 @@ def test_clients_past_the_limit_are_refused_and_one_that_left_frees_its_place():
             wait_for(lambda: feed.status.clients == 1)
             assert Collector(feed.endpoint.port).whole() == b""
             assert feed.status.refused_clients == 1
-        feed.greeting = b"welcome"
+        feed.catch_up = b"welcome"
 
         def admitted():
             with connect(feed.endpoint.port) as client:

@@ -5,7 +5,7 @@ import pytest
 from pyubx2 import GET, UBXMessage
 
 import mustard
-from hil.live.track import Track
+from hil.pose_sources import Reports
 from hil.virtual.receiver import sway_deg
 from mustard.frames import attitude_deg, ecef_from_geodetic
 from mustard.gpstime import WEEK_S
@@ -167,10 +167,10 @@ def test_objects_fixed_to_the_site_are_not_placed_by_a_code_solution(open_sky, p
 
 
 def test_angles_are_interpolated_the_short_way_and_carried_on_for_one_step():
-    track = Track(2.5, degrees=True)
-    track.add(10.0, np.array([350.0]))
-    track.add(11.0, np.array([10.0]))
-    assert [track.at(time_s)[0] % 360 for time_s in (10.25, 11.5, 13.0)] == pytest.approx([355, 20, 30])
-    assert track.at(13.6) is None
-    track.add(5.0, np.array([77.0]))
-    assert (track.at(5.0)[0], track.at(11.0)) == (77.0, None)
+    reports = Reports(None, degrees=True)
+    reports.add(10.0, np.array([350.0]))
+    reports.add(11.0, np.array([10.0]))
+    assert [reports.at(time_s)[0] % 360 for time_s in (10.25, 11.5, 13.0)] == pytest.approx([355, 20, 30])
+    assert reports.at(13.6) is None
+    reports.add(5.0, np.array([77.0]))
+    assert (reports.at(5.0)[0], reports.at(11.0)) == (77.0, None)

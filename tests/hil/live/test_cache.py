@@ -1,6 +1,6 @@
 import pytest
 
-from hil.live import cache
+from hil.live import orbit_store as cache
 from hil.virtual import receiver
 from mustard.synthesis import DEFAULT_START_S
 from tests.support.clients import wait_for

@@ -15,9 +15,9 @@ import numpy as np
 import pytest
 import yaml
 
-from drivers.links.source import source_for
 from drivers.streams.logs import read_log
-from hil.live.pacing import Pacer
+from drivers.transport.source import source_for
+from hil.live.intake import Pacer
 from hil.live.service import Service
 from hil.live.settings import Settings
 from mustard.errors import InputError

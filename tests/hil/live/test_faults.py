@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from drivers.links.ports import TcpPort
-from drivers.links.source import source_for
-from drivers.rtcm.frame import message_number
-from drivers.streams.framing import Framer
+from drivers.framing import Framer, message_number
 from drivers.streams.logs import read_log
+from drivers.transport.ports import TcpPort
+from drivers.transport.source import source_for
 from hil.feeds.access import Endpoint
 from hil.feeds.caster import Mount
-from hil.live import needs
+from hil.live import diagnostics as needs
+from hil.live.journal import Journal
 from hil.live.service import Service
 from hil.live.settings import Settings
 from hil.virtual.faults import Fault
@@ -67,6 +67,18 @@ def test_an_epoch_whose_prediction_fails_passes_through_and_is_counted(log, monk
     assert sum("ZeroDivisionError: on purpose" in notice for notice in status.notices) == 1
 
 
+def test_the_first_failure_of_each_kind_is_logged_with_its_traceback():
+    logged = []
+    journal = Journal(logged.append)
+    for fail in (lambda: 1 / 0, lambda: 2 / 0, lambda: {}["key"]):
+        with journal.surviving("it failed"):
+            fail()
+    traces = [text for text in logged if "Traceback" in text]
+    assert [text.splitlines()[-1] for text in traces] == ["ZeroDivisionError: division by zero", "KeyError: 'key'"]
+    assert "1 / 0" in traces[0]
+    assert not any("Traceback" in notice for notice in journal.notices)
+
+
 def test_a_failing_subscriber_stops_nothing(log):
     played = play(log, wall(), lambda service: service.subscribe(lambda result: 1 / 0))
     assert played.raw == play(log, wall()).raw
@@ -103,7 +115,7 @@ def test_time_that_jumps_back_restarts_arcs_and_is_corrected_as_before(epochs, l
     assert (len(again), played.service.status().epochs.failed) == (60, 0)
     assert again[0].observations.slip.all()
     np.testing.assert_allclose(again[-1].predicted.code_m, first[-1].predicted.code_m, atol=1e-9)
-    assert played.service.survey.reception(fresh=True).span_s == 59
+    assert played.survey.reception(fresh=True).span_s == 59
 
 
 def test_a_wild_time_tag_loses_no_orbits(epochs, log):
@@ -176,7 +188,7 @@ def test_bytes_that_come_during_compilation_are_kept(epochs, monkeypatch, tmp_pa
             wait_for(lambda: service.status().source.received_bytes == len(joined(epochs)))
             assert (service.status().stage, service.newest) == ("compiling", None)
 
-        monkeypatch.setattr("hil.live.service.rehearse", slow_rehearsal)
+        monkeypatch.setattr("hil.live.service.warm_up", slow_rehearsal)
         with service:
             wait_for(lambda: service.status().epochs.received == 60)
     assert (tmp_path / "kept.ubx").read_bytes() == joined(epochs)

@@ -9,10 +9,10 @@ import pytest
 import serial
 from pyrtcm import RTCMReader, parse_msm
 
-from drivers.links.source import source_for
 from drivers.rinex.write_navigation import write_navigation
 from drivers.rtcm.station import encode_position
 from drivers.streams.logs import read_log
+from drivers.transport.source import source_for
 from hil.feeds.caster import Mount
 from hil.feeds.device import SerialFeed
 from hil.live.service import Service

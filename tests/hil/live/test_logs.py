@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from drivers.streams.framing import Framer
+from drivers.framing import Framer
 from drivers.streams.logs import read_log
-from mustard.dates import read_moment
+from mustard.parsing.dates import read_moment
 from tests.support.live import RAWX, play, wall
 
 # Each log, its date if it names none, and whether it brings the ephemerides for a prediction.

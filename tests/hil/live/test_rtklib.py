@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from drivers.links.log_file import FileSource
-from drivers.links.ports import PseudoTerminal
 from drivers.streams.logs import read_log
+from drivers.transport.log_file import FileSource
+from drivers.transport.ports import PseudoTerminal
 from hil.virtual.player import Playback, Player
 from hil.virtual.recording import recorded_bursts
-from mustard.dates import read_moment
 from mustard.gpstime import WEEK_S
+from mustard.parsing.dates import read_moment
 from tests.support.clients import Collector, wait_for
 from tests.support.live import ANY, RAWX, frames_of, get, get_json, next_event, rawx_rows, serving, wired
 

@@ -2,14 +2,14 @@ import time
 
 import pytest
 
-from drivers.links.base import Condition
-from drivers.links.ports import open_port
-from drivers.links.source import source_for
-from drivers.links.supervisor import Supervisor
-from drivers.streams.framing import Framer
+from drivers.framing import Framer
+from drivers.transport.base import Condition
+from drivers.transport.ports import open_port
+from drivers.transport.source import source_for
+from drivers.transport.supervisor import Supervisor
 from hil.virtual.faults import Fault
 from hil.virtual.player import Burst, Playback, Player
-from tests.support.links import QUICK, conditions, follow, frames, received
+from tests.support.transport import QUICK, conditions, follow, frames, received
 
 FRAMES = frames(100)
 BURSTS = [Burst(number / 10, [frame]) for number, frame in enumerate(FRAMES)]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import serial
 
-from drivers.links.log_file import FileSource
+from drivers.transport.log_file import FileSource
 from hil.virtual.recording import recorded_bursts
 
 

@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 
 from mustard import load_scenario, predict
-from mustard.antenna.bands import band_of
 from mustard.antenna.model import Antenna
 from mustard.frames import unit_vectors
 from mustard.scenario.antenna import AntennaSetup
-from mustard.signals import SIGNALS
+from mustard.signals import SIGNALS, band_of
 from tests.support.antennas import L1, L2, gain_db, response
 
 PRESETS = ["choke-ring", "survey", "patch", "turnstile"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from mustard.calibration.knobs import free_knobs, plane_of, turned
+from mustard.calibration.parameters import adjusted, free_parameters, plane_of
 from mustard.correction.corrector import Corrector
 from mustard.errors import InputError
 from mustard.scenario.loading import load_scenario, revise
@@ -91,7 +91,7 @@ def test_the_ground_is_fitted_as_level_under_a_tilted_platform():
 def test_pure_noise_yields_no_reflector_and_no_gain(tmp_path, kept):
     empty = site()
     recorded = record(empty)
-    order, _ = recorded.observations.tracks()
+    order, _ = recorded.observations.by_link()
     noise_m = np.empty(len(order))
     noise_m[order] = lfilter([0.4], [1, -kept], np.random.default_rng(0).normal(size=len(order)))
     fit = fit_to(recorded, empty, replace(recorded.observations, code_m=recorded.observations.code_m + noise_m))
@@ -125,8 +125,8 @@ def test_a_scene_that_is_not_there_earns_no_gain():
 @pytest.mark.parametrize("amount", [-2.5, 2.5])
 def test_a_free_value_changes_and_stays_valid(body, word, amount):
     scenario = site(body | {"free": [word]})
-    knobs = free_knobs(scenario)
-    (changed,) = turned(scenario, knobs, [amount] * len(knobs)).objects
+    parameters = free_parameters(scenario)
+    (changed,) = adjusted(scenario, parameters, [amount] * len(parameters)).objects
     assert getattr(revise(scenario, objects=[changed.model_dump()]).objects[0], word) != getattr(
         scenario.objects[0], word
     )
@@ -151,7 +151,7 @@ def test_a_word_that_cannot_be_free_is_refused_on_loading_with_its_line(tmp_path
     ],
     ids=lambda body: body["shape"],
 )
-def test_every_word_that_loads_as_free_has_a_knob(body, tmp_path):
+def test_every_word_that_loads_as_free_has_a_parameter(body, tmp_path):
     if body["shape"] == "mesh":
         body = body | {"file": tmp_path / "sheet.obj"}
         body["file"].write_text("v 5 0 0\nv 5 1 0\nv 5 0 1\nf 1 2 3\n")
@@ -161,6 +161,6 @@ def test_every_word_that_loads_as_free_has_a_knob(body, tmp_path):
 
     plain = site(body)
     for word in words(plain.objects[0]):
-        assert free_knobs(site(body | {"free": [word]}))
+        assert free_parameters(site(body | {"free": [word]}))
     for word in words(plain.antenna):
-        assert free_knobs(site(body, antenna={"free": [word]}))
+        assert free_parameters(site(body, antenna={"free": [word]}))

@@ -3,7 +3,7 @@ import pytest
 
 from mustard.errors import InputError
 from mustard.frames import attitude_deg, ecef_from_geodetic
-from mustard.motion.sun import sun_direction_ecef
+from mustard.motion.hinges import sun_direction_ecef
 from tests.support.motion import EQUATOR, NOON_S, motion_of, table
 
 BALL = {"shape": "sphere", "center_m": [0, 10, 0], "radius_m": 1}

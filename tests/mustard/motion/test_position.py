@@ -5,8 +5,8 @@ from sgp4.api import WGS84, Satrec
 from mustard.errors import InputError
 from mustard.frames import angles_deg, attitude_deg, geodetic_from_ecef
 from mustard.gpstime import from_calendar, from_utc
+from mustard.motion.hinges import sun_direction_ecef
 from mustard.motion.rotations import ecef_from_inertial, turned
-from mustard.motion.sun import sun_direction_ecef
 from tests.support.motion import EQUATOR, NOON_S, motion_of, table
 
 GRACE_COLUMNS = ["date", "time", "x_km", "y_km", "z_km", "vx_dm_s", "vy_dm_s", "vz_dm_s"]

@@ -6,7 +6,7 @@ import pytest
 from drivers.files import read_observations, read_orbits
 from mustard.errors import InputError
 from mustard.orbits.catalogue import Orbits
-from mustard.orbits.positioning import solve_position, solve_track
+from mustard.orbits.positioning import solve_epochs, solve_position
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +43,7 @@ def test_too_few_satellites_or_senseless_codes_give_no_position(station):
     few = observations.select(np.isin(observations.satellite, np.unique(observations.of_systems("G").satellite)[:3]))
     noise = replace(observations, code_m=np.random.default_rng(1).uniform(2e7, 3e7, len(observations)))
     for hopeless in ((few, orbits), (noise, orbits), (observations, Orbits()), (observations.select(slice(0)), orbits)):
-        assert np.isnan(solve_track(*hopeless)).all()
+        assert np.isnan(solve_epochs(*hopeless)).all()
         with pytest.raises(InputError, match="no position follows from the codes"):
             solve_position(*hopeless)
 
@@ -52,5 +52,5 @@ def test_a_receiver_in_orbit_is_followed_to_a_few_metres(shared):
     folder = shared / "data/stations/grace"
     observations = read_observations(folder / "GRCB2080.10D").epochs(0, 600)
     truth_m = 1e3 * np.loadtxt(folder / "grcb_truth.csv", delimiter=",", usecols=(2, 3, 4), max_rows=600)
-    misses_m = np.linalg.norm(solve_track(observations, read_orbits(folder.glob("*.EPH"))) - truth_m, axis=1)
+    misses_m = np.linalg.norm(solve_epochs(observations, read_orbits(folder.glob("*.EPH"))) - truth_m, axis=1)
     assert np.percentile(misses_m, 95) < 10

@@ -103,7 +103,7 @@ def test_more_paths_than_expected_are_all_kept():
 def test_leaving_out_hidden_faces_loses_no_path(monkeypatch):
     objects, sky = objects_of(city(6).scenario(2)["objects"]), scattered_sky(200, lowest_deg=0)
     pruned = Tracer(objects, ANTENNA_M)
-    monkeypatch.setattr(view, "mark_visible", lambda scene, eye_m, visible: visible.fill(True))
+    monkeypatch.setattr(view, "mark_visible", lambda scene, observer_m, visible: visible.fill(True))
     whole = Tracer(objects, ANTENNA_M)
     assert counts(pruned, sky) == counts(whole, sky)
     np.testing.assert_allclose(field(pruned, sky), field(whole, sky), atol=1e-8)

@@ -1,0 +1,1 @@
+"""What the receivers' protocols share: message types, the stream's clock, lock times and broadcast ephemerides."""

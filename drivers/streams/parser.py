@@ -1,0 +1,179 @@
+"""What each frame of a stream means. Measurements are dated and gathered first, and unpacked when asked for."""
+
+import struct
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from drivers.framing import UBX_HEADER_BYTES, Frame, message_number
+from drivers.messages.broadcasts import Broadcast, Broadcasts
+from drivers.messages.clock import StreamClock
+from drivers.messages.types import Measurements, Notice, PositionReport, Report
+from drivers.navbits.glonass import learn_channels
+from drivers.navbits.kepler import stated_toe_s
+from drivers.nmea import NmeaReader
+from drivers.rtcm import station
+from drivers.rtcm.ephemerides import EPHEMERIS_NUMBERS, read_broadcast
+from drivers.rtcm.msm import MSM_NUMBERS, MsmReader
+from drivers.rtcm.msm_epochs import MsmCollector
+from drivers.rtcm.msm_format import SYSTEM_NUMBERS
+from drivers.ubx import navigation
+from drivers.ubx.rawx import RAWX, RawxReader, clock_was_reset, is_empty, rawx_time_s
+from drivers.ubx.sfrbx import SFRBX, PageCollector
+from mustard.errors import Remarks
+from mustard.observations import Observations, Station
+from mustard.orbits.ephemeris import Ephemeris
+
+Item = Measurements | Ephemeris | Report
+
+NO_DATE = "RTCM 3 observations give no week, and no other message has given the date"
+
+_UBX_NAMES = {RAWX: "RXM-RAWX", SFRBX: "RXM-SFRBX"} | {kind: name for kind, (name, _) in navigation.READERS.items()}
+_OLD_RAW = (0x02, 0x10)
+_OLD_OBSERVATIONS = frozenset(
+    [
+        *range(1001, 1005),
+        *range(1009, 1013),
+        *(first + level for first in SYSTEM_NUMBERS.values() for level in (1, 2, 3)),
+    ]
+)
+_RAW_SILENCE_S = 35.0
+
+
+class StreamParser:
+    def __init__(self, date_s: float | None, pashr_signs: tuple[int, int] = (1, 1), views: bool = True) -> None:
+        self.clock = StreamClock(date_s)
+        self.remarks = Remarks()
+        self.station = Station()
+        self.glonass_channels: dict[str, int] = {}
+        self.awaited = ""
+        self.msm = MsmCollector(self.clock)
+        self.pages = PageCollector()
+        self.broadcasts = Broadcasts(self.remarks)
+        self._nmea = NmeaReader(self.clock, pashr_signs)
+        self._rawx_reader = RawxReader(self.glonass_channels, self.remarks)
+        self._msm_reader = MsmReader(self.glonass_channels, self.remarks)
+        self._views = views
+        self._measured_s: float | None = None
+        self._unreported_source = ""
+        self._warned: set[str] = set()
+
+    def parse(self, frame: Frame) -> list[Item]:
+        """A message that cannot be used is counted in `remarks`; nothing is raised."""
+        try:
+            items = self._items(frame)
+        except (ValueError, struct.error) as fault:
+            why = "its length is wrong" if isinstance(fault, struct.error) else fault
+            self.remarks.add(f"skipped {_name(frame)}: {why}")
+            return []
+        now_s = self.clock.time_s
+        if now_s is not None and self.broadcasts.waiting:
+            items = [*self.broadcasts.release(now_s), *items]
+        if now_s is not None and self._unreported_source:
+            items.insert(0, PositionReport(now_s, np.array(self.station.position_ecef_m), self._unreported_source))
+            self._unreported_source = ""
+        return items
+
+    def unpack(self, epochs: Sequence[Measurements]) -> Observations:
+        """Epochs of one protocol in order of time, one for the live loop or thousands for a log."""
+        times_s = np.array([epoch.time_s for epoch in epochs])
+        if epochs[0].protocol == "ubx":
+            return self._rawx_reader.read(times_s, [epoch.frames[0].data for epoch in epochs])
+        frames = [[frame.data for frame in epoch.frames] for epoch in epochs]
+        return replace(self._msm_reader.read(times_s, frames), station=self.station)
+
+    def restart(self, date_s: float | None) -> None:
+        """After a break in the stream: ephemerides are kept, what was unfinished is dropped, and every arc restarts."""
+        self.clock.restart(date_s)
+        for part in (self._rawx_reader.locks, self._msm_reader.locks, self.msm, self.pages):
+            part.restart()
+
+    def _items(self, frame: Frame) -> list[Item]:
+        if frame.protocol == "ubx":
+            return self._ubx(frame)
+        if frame.protocol == "rtcm":
+            return self._rtcm(frame)
+        report = self._nmea.read(frame.data, self._wants_views()) if frame.protocol == "nmea" else None
+        return [report] if report else []
+
+    def _wants_views(self) -> bool:
+        """The receiver's satellite lists stand in for raw measurements while there are none."""
+        measured_s, now_s = self._measured_s, self.clock.time_s
+        return self._views and (measured_s is None or now_s is None or abs(now_s - measured_s) > _RAW_SILENCE_S)
+
+    def _ubx(self, frame: Frame) -> list[Item]:
+        kind = frame.data[2], frame.data[3]
+        if kind == SFRBX:
+            if broadcast := self.pages.add(frame.data, self.clock.time_s):
+                self._keep(broadcast)
+        elif kind == RAWX:
+            return self._rawx(frame)
+        elif kind == _OLD_RAW:
+            return self._warn("RXM-RAW of u-blox generations 6 and 7 is neither read nor corrected")
+        elif kind in navigation.READERS and (kind != navigation.NAV_SAT or self._wants_views()):
+            report = navigation.READERS[kind][1](frame.data[UBX_HEADER_BYTES:-2], self.clock)
+            return [report] if report else []
+        return []
+
+    def _rawx(self, frame: Frame) -> list[Item]:
+        time_s = rawx_time_s(frame.data)
+        if time_s is None:
+            self.awaited = "the receiver has not yet learned the GPS week"
+            self.remarks.add("skipped an epoch from before the receiver knew the GPS week")
+            return []
+        self.clock.set(time_s, raw=True)
+        items: list[Item] = [Measurements(time_s, (frame,))]
+        if is_empty(frame.data):
+            self.awaited = "the receiver tracks no signal"
+            return items
+        if clock_was_reset(frame.data) and self._measured_s is not None:
+            self.remarks.add("the receiver stepped its clock, in code and phase alike")
+        self.awaited, self._measured_s = "", time_s
+        return items
+
+    def _rtcm(self, frame: Frame) -> list[Item]:
+        number = message_number(frame.data)
+        if number in MSM_NUMBERS:
+            return self._msm(frame)
+        if number in EPHEMERIS_NUMBERS:
+            self._keep(read_broadcast(frame.data))
+        elif number in station.POSITION_NUMBERS:
+            position_ecef_m = station.read_position_ecef_m(frame.data)
+            self._unreported_source = f"RTCM {number}"
+            self.station = replace(self.station, position_ecef_m=position_ecef_m, position_source=f"RTCM {number}")
+        elif number in station.NAME_NUMBERS:
+            self.station = station.with_names(self.station, frame.data)
+        elif number == station.DATE_NUMBER:
+            self.clock.confirm(station.read_time_s(frame.data))
+        elif number in _OLD_OBSERVATIONS:
+            return self._warn(f"RTCM {number} is neither read nor corrected; only MSM4 to MSM7 are")
+        return []
+
+    def _msm(self, frame: Frame) -> list[Item]:
+        items: list[Item] = [*self.msm.add(frame)]
+        self._measured_s = self.clock.time_s
+        self.awaited = NO_DATE if self._measured_s is None else ""
+        return items
+
+    def _keep(self, broadcast: Broadcast) -> None:
+        self.broadcasts.add(broadcast)
+        satellite, fields = broadcast.satellite, broadcast.fields
+        if satellite[0] == "R":
+            learn_channels(self.glonass_channels, np.array([int(satellite[1:])]), np.array([fields["channel"]]))
+        elif toe_s := stated_toe_s(satellite[0], fields, self.clock.reference_s):
+            self.clock.witness(satellite, toe_s)
+
+    def _warn(self, text: str) -> list[Item]:
+        """Count it each time, and say it once."""
+        self.remarks.add(text)
+        if text in self._warned:
+            return []
+        self._warned.add(text)
+        return [Notice(text, "warning")]
+
+
+def _name(frame: Frame) -> str:
+    if frame.protocol == "ubx":
+        return _UBX_NAMES[frame.data[2], frame.data[3]]
+    return f"RTCM {message_number(frame.data)}" if frame.protocol == "rtcm" else f"NMEA {frame.data[3:6].decode()}"

@@ -1,0 +1,95 @@
+"""From what a user types as SOURCE to something that can be read."""
+
+import os
+import re
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from drivers.transport.base import Source
+from drivers.transport.log_file import FileSource
+from drivers.transport.ntrip import Login, NtripSource
+from drivers.transport.serial_port import SerialSource
+from drivers.transport.tcp import TcpSource
+from mustard.errors import InputError
+from mustard.parsing.text import read_text
+
+USER_VARIABLE = "MUSTARD_NTRIP_USER"
+PASSWORD_VARIABLE = "MUSTARD_NTRIP_PASSWORD"
+
+_FORMS = "a serial device, tcp://HOST:PORT, ntrip://[USER@]HOST[:PORT]/MOUNTPOINT, ntrips://… or a log file"
+_NTRIP_PORTS = {"ntrip": 2101, "ntrips": 443}
+_DEVICE = re.compile(r"/dev/(?!shm/|fd/|stdin).+|(\\\\\.\\)?COM\d+", re.IGNORECASE)
+
+
+def source_for(
+    address: str, baud: int | None = None, gga: str | None = None, password_file: Path | None = None
+) -> Source:
+    """The source at `address`, not yet open. An address that can never work raises `InputError`.
+
+    `baud` fixes a serial port's rate. `ntrips://` is NTRIP over TLS. `gga` is `LAT,LON[,HEIGHT]`, to be reported to
+    a caster. Its password comes from `password_file`, the address or the environment, in that order.
+    """
+    source = _network_source(address, gga, password_file) if "://" in address else _local_source(address, baud)
+    if baud is not None and not isinstance(source, SerialSource):
+        raise InputError(f"a baud rate is only for a serial port, and {source.name} is not one")
+    if (gga or password_file) and not isinstance(source, NtripSource):
+        raise InputError(f"a GGA position or password file is only for an NTRIP caster, and {source.name} is not one")
+    return source
+
+
+def _local_source(address: str, baud: int | None) -> Source:
+    path = Path(address)
+    if baud is not None and baud <= 0:
+        raise InputError(f"{baud} is not a baud rate")
+    if path.is_dir():
+        raise InputError(f"this is a folder; a source is {_FORMS}", path)
+    if path.is_file() or path.is_fifo():
+        return FileSource(path)
+    if path.is_char_device() or _DEVICE.fullmatch(os.readlink(path) if path.is_symlink() else address):
+        return SerialSource(address, baud)
+    # An address typed without its scheme may hold a password.
+    raise InputError(f"no such file or device; a source is {_FORMS}", re.sub(r":.*@", ":***@", address))
+
+
+def _network_source(address: str, gga: str | None, password_file: Path | None) -> Source:
+    scheme, rest = address.split("://", 1)
+    # The login is cut off by hand, as a password may hold any character and must reach no message.
+    login, _, place = rest.rpartition("@")
+    scheme = scheme.lower()
+    if scheme not in ("tcp", *_NTRIP_PORTS):
+        raise InputError(f"{scheme}:// is an unknown kind of source; give {_FORMS}")
+    try:
+        url = urlsplit(f"//{place}")
+        host, port = url.hostname, url.port or _NTRIP_PORTS.get(scheme)
+    except ValueError:
+        host = port = None
+    if not host or not port:
+        raise InputError(
+            f"this {scheme}:// address needs a host and a port from 1 to 65535, as in {scheme}://localhost:2101"
+        )
+    if scheme == "tcp":
+        return TcpSource(host, port)
+    position = _position(gga) if gga else None
+    mountpoint = unquote(url.path.strip("/"))
+    return NtripSource(host, port, mountpoint, _login(login, password_file), scheme == "ntrips", position)
+
+
+def _login(typed: str, password_file: Path | None) -> Login | None:
+    user, _, password = map(unquote, typed.partition(":"))
+    if password_file:
+        password = read_text(password_file, 4096).strip("\r\n")
+    user, password = user or os.environ.get(USER_VARIABLE, ""), password or os.environ.get(PASSWORD_VARIABLE, "")
+    if password_file and not user:
+        raise InputError(f"the password needs a user name: write ntrip://USER@HOST/…, or set {USER_VARIABLE}")
+    return Login(user, password) if user else None
+
+
+def _position(text: str) -> tuple[float, float, float]:
+    try:
+        numbers = [float(part) for part in text.split(",")]
+        lat_deg, lon_deg, height_m = [*numbers, 0.0] if len(numbers) == 2 else numbers
+        if abs(lat_deg) <= 90 and abs(lon_deg) <= 180 and abs(height_m) < 1e5:
+            return lat_deg, lon_deg, height_m
+    except ValueError:
+        pass
+    raise InputError(f"'{text}' is not a position; give degrees and metres as LAT,LON,HEIGHT, such as 55.49,8.46,60")

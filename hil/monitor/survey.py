@@ -1,0 +1,102 @@
+"""Measures the reception only when somebody asks, and no more often than the computer can afford."""
+
+import threading
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from drivers.messages.types import SatelliteView
+from hil.live.service import Service
+from hil.monitor.reception import LinkRow, Reception, assess, assess_strengths, numbers
+from hil.monitor.window import MASK_DEG, Measured, Window
+from mustard.gpstime import to_datetime64
+
+_PROCESSOR_SHARE = 0.05
+_STAGE_S = 0.03
+"""The longest stage of measuring 70 signals. It fits between two epochs at 20 Hz, and the whole does not."""
+_FORGOTTEN_S = 10.0
+
+
+class Strengths:
+    """The satellites as a receiver with no raw output lists them. One thread adds; any may read."""
+
+    def __init__(self) -> None:
+        self._rows: dict[tuple[str, str], tuple[float, LinkRow]] = {}
+        self._time_s = 0.0
+
+    def add(self, view: SatelliteView) -> None:
+        self._time_s = view.time_s or self._time_s
+        columns = (numbers(np.asarray(values), 1) for values in (view.az_deg, view.el_deg, view.cn0_dbhz))
+        for satellite, signal, az_deg, el_deg, cn0_dbhz in zip(view.satellite, view.signal, *columns, strict=True):
+            self._rows[satellite, signal] = (
+                self._time_s,
+                LinkRow(str(satellite), str(signal), az_deg, el_deg, cn0_dbhz),
+            )
+
+    def links(self) -> list[LinkRow]:
+        """Those that are being received."""
+        rows = (entry for _, entry in sorted(self._rows.copy().items()))
+        return [row for time_s, row in rows if row.cn0_dbhz and abs(self._time_s - time_s) < _FORGOTTEN_S]
+
+
+@dataclass(frozen=True)
+class Series:
+    """One link over the window."""
+
+    satellite: str
+    signal: str
+    note: str = ""
+    time: list[str] = field(default_factory=list)
+    observed_m: list[float | None] = field(default_factory=list)
+    predicted_m: list[float | None] = field(default_factory=list)
+
+
+class Survey:
+    """Listens to a service from the moment that it is made."""
+
+    def __init__(self, service: Service) -> None:
+        self.window = Window(service.orbits)
+        self._strengths, self._rhythm = Strengths(), service.journal.rhythm
+        service.subscribe(self.window.add)
+        service.subscribe_to_views(self._strengths.add)
+        self._lock = threading.Lock()
+        self._revision, self._rested_at = 0, 0.0
+        self._measured: Measured | None = None
+        self._reception = Reception()
+
+    def reception(self, fresh: bool = False) -> Reception:
+        """With `fresh`, up to the newest epoch whatever that costs."""
+        self._update(fresh)
+        if self._measured is None and (links := self._strengths.links()):
+            return assess_strengths(links)
+        return self._reception
+
+    def series(self, satellite: str, signal: str) -> Series:
+        self._update(fresh=False)
+        if (measured := self._measured) is None:
+            return Series(satellite, signal)
+        observations = measured.observations
+        rows = np.flatnonzero((observations.satellite == satellite) & (observations.signal == signal))
+        if not np.isfinite(measured.observed_m[rows]).any():
+            return Series(satellite, signal, f"needs a minute of carrier phase above {MASK_DEG:.0f}°")
+        single_band = measured.single_band[rows].any()
+        return Series(
+            satellite,
+            signal,
+            "code minus carrier on one band, less its trend" if single_band else "less each arc's mean",
+            np.datetime_as_string(to_datetime64(observations.times_s[observations.epoch[rows]]), "ms").tolist(),
+            numbers(measured.observed_m[rows], 4),
+            numbers(measured.predicted_m[rows], 4),
+        )
+
+    def _update(self, fresh: bool) -> None:
+        with self._lock:
+            if self._revision != self.window.revision and (fresh or time.monotonic() >= self._rested_at):
+                self._revision, started_s = self.window.revision, time.thread_time()
+                self._measured = self.window.measure(self._give_way)
+                self._reception = assess(self._measured) if self._measured else Reception()
+                self._rested_at = time.monotonic() + (time.thread_time() - started_s) / _PROCESSOR_SHARE
+
+    def _give_way(self) -> None:
+        time.sleep(self._rhythm.pause_s(_STAGE_S))

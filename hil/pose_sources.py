@@ -1,0 +1,109 @@
+"""Where a pose comes from: the one rule for files and streams.
+
+The position is from the first of these that has one: the scenario; the receiver's own fixes; what the station states,
+in a header or a station message; a solution from the codes. The attitude is the scenario's or, where that leaves it to
+the receiver, the fullest of the fresh reports. A file and a stream differ only in how they come by a code solution.
+"""
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+
+from drivers.messages.types import AttitudeReport, PositionReport
+from mustard.arrays import Floats
+from mustard.motion.platform import Motion
+from mustard.scenario.model import Scenario
+
+FRESH_S = 2.5
+"""A report counts for this long either side of its time."""
+SAME_EPOCH_S = 0.012
+"""A receiver's raw time tag may be 9 ms off the round time that its solutions carry."""
+
+
+class Reports:
+    """Positions or attitudes against time. With `degrees`, values go the short way round."""
+
+    def __init__(self, kept: int | None, degrees: bool = False) -> None:
+        self._kept, self._degrees = kept, degrees
+        self._times_s: list[float] = []
+        self._values: list[Floats] = []
+
+    def __len__(self) -> int:
+        return len(self._times_s)
+
+    def add(self, time_s: float, value: Floats) -> None:
+        """A report that is no later than others replaces them, so time may jump back."""
+        earlier = bisect_left(self._times_s, time_s)
+        self._times_s[earlier:], self._values[earlier:] = [time_s], [value]
+        if self._kept:
+            del self._times_s[: -self._kept], self._values[: -self._kept]
+
+    def is_due(self, time_s: float, within_s: float) -> bool:
+        """Whether a report for `time_s` is still to come and, going by the last two, will within `within_s`."""
+        if len(self) < 2:
+            return False
+        age_s, step_s = time_s - self._times_s[-1], self._times_s[-1] - self._times_s[-2]
+        return age_s > min(SAME_EPOCH_S, step_s / 2) and step_s - within_s <= age_s <= step_s + within_s
+
+    def at(self, time_s: float) -> Floats | None:
+        """Interpolated, or carried on for at most one step past the last report; None if that is stale."""
+        times_s = self._times_s
+        place = bisect_left(times_s, time_s)
+        near = [n for n in (place - 1, place) if 0 <= n < len(times_s) and abs(times_s[n] - time_s) <= FRESH_S]
+        if not near:
+            return None
+        second = min(place, len(times_s) - 1)
+        if second == 0 or times_s[second] - times_s[second - 1] > FRESH_S:
+            return self._values[min(near, key=lambda n: abs(times_s[n] - time_s))]
+        change = np.nan_to_num(self._values[second] - self._values[second - 1])
+        if self._degrees:
+            change = (change + 180.0) % 360.0 - 180.0
+        share = (time_s - times_s[second]) / (times_s[second] - times_s[second - 1])
+        return np.asarray(self._values[second] + min(share, 1.0) * change)
+
+
+class PoseSources:
+    """What the receiver has reported of its pose, and how far the scenario lets that count.
+
+    `kept` bounds the number of reports of each kind, for a stream that runs for months.
+    """
+
+    def __init__(self, scenario: Scenario, motion: Motion, kept: int | None = None) -> None:
+        self.motion = motion
+        self.needs_exact_position = motion.needs_position and any(body.fixed_to == "site" for body in scenario.objects)
+        """A direction hardly changes over a kilometre, but the way to a nearby wall does over a centimetre."""
+        self.fixes = Reports(kept)
+        self.attitudes: dict[str, Reports] = {}
+        """By the kind of message."""
+        self._station_ecef_m: Floats | None = None
+        self._follows_attitude, self._kept = scenario.platform.attitude in ("auto", "receiver"), kept
+
+    def add(self, report: PositionReport | AttitudeReport) -> None:
+        if isinstance(report, AttitudeReport):
+            if self._follows_attitude and math.isfinite(report.time_s + report.heading_deg):
+                angles_deg = np.array([report.heading_deg, report.pitch_deg, report.roll_deg])
+                reports = self.attitudes.setdefault(report.source, Reports(self._kept, degrees=True))
+                reports.add(report.time_s, angles_deg)
+        elif report.is_station:
+            self._station_ecef_m = report.position_ecef_m
+        elif math.isfinite(report.time_s):
+            self.fixes.add(report.time_s, report.position_ecef_m)
+
+    def position(self, time_s: float) -> tuple[Floats | None, str]:
+        """Earth-fixed metres and their source. With `none` the caller must turn to the codes."""
+        if not self.motion.needs_position:
+            return None, "scenario"
+        if (fix_m := self.fixes.at(time_s)) is not None:
+            return fix_m, "receiver"
+        # Beside a receiver that reports its own position, a station message is that of another station.
+        if self._station_ecef_m is not None and not self.fixes:
+            return self._station_ecef_m, "station message"
+        return None, "none"
+
+    def attitude_deg(self, time_s: float) -> Floats | None:
+        """Heading, pitch and roll; NaN if all reports are stale, and None if there never was one."""
+        fresh = [angles for reports in self.attitudes.values() if (angles := reports.at(time_s)) is not None]
+        if fresh:
+            return max(fresh, key=lambda angles: np.isfinite(angles).sum())
+        return np.full(3, np.nan) if self.attitudes else None

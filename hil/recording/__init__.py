@@ -1,0 +1,1 @@
+"""Recorded files made ready for analysis: observations, orbits, and the antenna's pose at each epoch."""

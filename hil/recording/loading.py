@@ -1,0 +1,71 @@
+"""From the files that a user names to a `Recording`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from drivers.files import Files, read_orbits, read_recorded
+from hil.recording.poses import recorded_poses
+from mustard.errors import InputError, Remarks
+from mustard.motion.poses import Poses
+from mustard.observations import Observations
+from mustard.orbits.catalogue import Orbits
+from mustard.parsing.dates import optional_moment
+from mustard.scenario.model import Scenario
+from mustard.signals import SIGNALS
+from mustard.sky import Sky, look_at
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    observations: Observations
+    orbits: Orbits
+    poses: Poses
+    remarks: Remarks
+    """All of them: on the files, the orbits and the poses."""
+
+    @cached_property
+    def sky(self) -> Sky:
+        return look_at(self.observations, self.orbits, self.poses)
+
+    def parts(self, rows_at_once: int) -> Iterator[tuple[slice, Observations, Sky]]:
+        """Runs of epochs of about that many rows, in order, with their rows and their sky. It bounds the memory."""
+        whole = self.observations
+        step = max(rows_at_once * len(whole.times_s) // len(whole), 1)
+        for start in range(0, len(whole.times_s), step):
+            if len(part := whole.epochs(start, start + step)):
+                sky = look_at(part, self.orbits, self.poses.select(slice(start, start + step)))
+                yield whole.rows_of(start, start + step), part, sky
+
+
+def load_recording(
+    observation_paths: Files,
+    nav_paths: Files | None = None,
+    scenario: Scenario | None = None,
+    systems: str | None = None,
+    date: str | None = None,
+) -> Recording:
+    """Read one station's files. A receiver log brings its own ephemerides, positions and attitudes."""
+    date_s = optional_moment(date)
+    observations, logs = read_recorded(observation_paths, systems, date_s)
+    orbits = read_orbits(nav_paths or (), observations.times_s[0] if date_s is None else date_s)
+    for ephemeris in (ephemeris for log in logs for ephemeris in log.ephemerides):
+        orbits.add(ephemeris)
+    if orbits.span_s is None and not nav_paths:
+        lacking = "the log holds no ephemerides" if logs else "there are no orbits for these observations"
+        raise InputError(f"{lacking}; give a navigation or SP3 file with --nav")
+    orbits.require_cover(observations)
+    observations = replace(observations, glonass_channels={**orbits.glonass_channels, **observations.glonass_channels})
+
+    remarks = Remarks([*observations.remarks, *orbits.remarks])
+    if unknown := _without_channel(observations):
+        remarks.add(f"no GLONASS channel is known for {', '.join(unknown)}, so bands 1 and 2 are skipped there")
+    poses, station = recorded_poses(observations, orbits, logs, scenario or Scenario(format=1), remarks)
+    return Recording(replace(observations, station=station), orbits, poses, remarks)
+
+
+def _without_channel(observations: Observations) -> list[str]:
+    unknown = [
+        name for name in observations.satellites[0] if name[0] == "R" and name not in observations.glonass_channels
+    ]
+    return unknown if unknown and any(SIGNALS[name].channel_step_hz for name in observations.signals[0]) else []

@@ -1,0 +1,133 @@
+"""Where the antenna was and how it was turned during a recording, by the rule of `hil.pose_sources`.
+
+A file can look ahead, so it bridges the gaps between the receiver's fixes. Its codes also check the header, which is
+often stale and knows nothing of a receiver that moves.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from operator import attrgetter
+
+import numpy as np
+
+from drivers.messages.types import AttitudeReport, PositionReport
+from drivers.streams.logs import Log
+from hil.pose_sources import PoseSources
+from mustard.arrays import Bools, Floats
+from mustard.errors import InputError, Remarks
+from mustard.motion.platform import Motion
+from mustard.motion.poses import Poses
+from mustard.observations import Observations, Station
+from mustard.orbits.catalogue import Orbits
+from mustard.orbits.positioning import solve_epochs, solve_position
+from mustard.scenario.model import Scenario
+
+_CHECKED_EPOCHS = 24
+_SOLVED_EPOCHS = 3000
+_ELSEWHERE_M = 300.0
+"""Well beyond the error of a code solution. It turns a direction by 0.001°."""
+
+
+def recorded_poses(
+    observations: Observations, orbits: Orbits, logs: Sequence[Log], scenario: Scenario, remarks: Remarks
+) -> tuple[Poses, Station]:
+    """The poses at the epochs, and the station with the position that was used, if it has just one."""
+    motion, times_s, station = Motion(scenario), observations.times_s, observations.station
+    motion.require_cover(times_s)
+    remarks.extend(motion.remarks)
+    place = scenario.platform.position
+    travels = not isinstance(place, str) and bool(place.orbit or place.tle or place.trajectory)
+    has_scene, sources = bool(scenario.objects), PoseSources(scenario, motion)
+    reports: list[PositionReport | AttitudeReport] = [one for log in logs for one in log.positions + log.attitudes]
+    for report in sorted(reports, key=attrgetter("time_s")):
+        sources.add(report)
+    position_m = _fixes(sources, times_s) if motion.needs_position else None
+    if motion.needs_position and position_m is None:
+        position_m, station = _own_positions(observations, orbits, remarks)
+        if sources.needs_exact_position:
+            remarks.add("objects fixed to the site need the position to a centimetre; state it in the scenario")
+    attitude_deg = (
+        np.array([sources.attitude_deg(time_s) for time_s in times_s.tolist()]) if sources.attitudes else None
+    )
+    if motion.needs_attitude and attitude_deg is None:
+        raise InputError("the scenario takes the attitude from the receiver, and these files report none")
+    poses = motion.poses(times_s, position_m, attitude_deg)
+
+    if not motion.needs_position and not travels and station.position_ecef_m and has_scene:
+        apart_m = float(np.linalg.norm(poses.position_ecef_m[0] - station.position_ecef_m))
+        if apart_m > _ELSEWHERE_M:
+            remarks.add(f"the scenario's position is {apart_m / 1000:.1f} km from the file's: is it for this station?")
+    if not travels and attitude_deg is None and (moved := _after_a_move(observations)).any():
+        remarks.add(
+            "the file says that the antenna moves or has moved; such an epoch is measured, but no scene applies to it",
+            count=int(moved.sum()),
+        )
+        poses = replace(poses, local_from_scene=np.where(moved[:, None, None], np.nan, poses.local_from_scene))
+    if not np.isfinite(poses.position_ecef_m).any():
+        raise InputError("the scenario's trajectory gives no position at any of the observed epochs")
+    return poses, station
+
+
+def _after_a_move(observations: Observations) -> Bools:
+    """By epoch: whether the antenna is under way, or stands elsewhere than it first did."""
+    moved = np.zeros(len(observations.times_s), np.bool_)
+    first, place = observations.station, attrgetter("marker", "position_ecef_m")
+    for event in observations.events:
+        if event.time_s <= observations.times_s[0] and event.kind == "occupation":
+            first = event.station
+        is_home = event.kind == "occupation" and place(event.station) == place(first)
+        moved[observations.times_s >= event.time_s] = not is_home
+    return moved
+
+
+def _own_positions(observations: Observations, orbits: Orbits, remarks: Remarks) -> tuple[Floats, Station]:
+    """From the header where the codes bear it out, and else from the codes."""
+    times_s, station = observations.times_s, observations.station
+    stated_m = np.full((len(times_s), 3), station.position_ecef_m or np.nan)
+    for event in observations.events:
+        stated_m[times_s >= event.time_s] = event.station.position_ecef_m or np.nan
+    sampled, solved_m = _solved(observations, orbits, _CHECKED_EPOCHS)
+    can_judge = 3 * len(solved_m) > min(_CHECKED_EPOCHS, len(times_s))
+    if np.isfinite(stated_m).all() and not (can_judge and _apart(solved_m, stated_m[sampled])):
+        return (stated_m if observations.events else stated_m[0]), station
+
+    if len(solved_m) and _apart(solved_m, np.median(solved_m, axis=0)):
+        remarks.add("the receiver moves, so its positions were solved from the code; a scenario can give its attitude")
+        sampled, solved_m = _solved(observations, orbits, _SOLVED_EPOCHS)
+        track_m = _interpolated(times_s[sampled], solved_m, times_s)
+        return track_m, replace(station, position_ecef_m=None, position_source="code solution")
+    position_m = solve_position(observations, orbits)
+    reason = "the file gives no position"
+    if station.position_ecef_m:
+        reason = f"the file's position is {np.linalg.norm(position_m - station.position_ecef_m) / 1000:.1f} km off"
+    x, y, z = position_m.round(2).tolist()
+    remarks.add(f"{reason}, so one was solved from the code: {x:.1f}, {y:.1f}, {z:.1f} m (ECEF)")
+    return position_m, replace(station, position_ecef_m=(x, y, z), position_source="code solution")
+
+
+def _solved(observations: Observations, orbits: Orbits, most: int) -> tuple[Bools, Floats]:
+    """Which epochs were solved, of up to `most` spread through the recording, and their positions."""
+    sampled = np.zeros(len(observations.times_s), np.bool_)
+    sampled[np.linspace(0, len(sampled) - 1, most).astype(np.int64)] = True
+    solved_m = solve_epochs(observations.at_epochs(sampled), orbits)
+    sampled[sampled] = known = np.isfinite(solved_m[:, 0])
+    return sampled, solved_m[known]
+
+
+def _apart(solved_m: Floats, position_m: Floats) -> bool:
+    """Whether over a quarter of the solutions lie elsewhere; a few may be wrong."""
+    return bool(4 * np.count_nonzero(np.linalg.norm(solved_m - position_m, axis=1) > _ELSEWHERE_M) > len(solved_m))
+
+
+def _fixes(sources: PoseSources, times_s: Floats) -> Floats | None:
+    """The receiver's own; None if it gave none in this time. For directions alone, a gap may be bridged."""
+    fixes = [sources.fixes.at(time_s) for time_s in times_s.tolist()] if sources.fixes else []
+    fresh = np.array([fix is not None for fix in fixes], np.bool_)
+    if not fresh.any():
+        return np.full((len(times_s), 3), np.nan) if sources.fixes and sources.needs_exact_position else None
+    position_m = _interpolated(times_s[fresh], np.array([fix for fix in fixes if fix is not None]), times_s)
+    return np.where(fresh[:, None], position_m, np.nan) if sources.needs_exact_position else position_m
+
+
+def _interpolated(known_s: Floats, values: Floats, times_s: Floats) -> Floats:
+    return np.stack([np.interp(times_s, known_s, column) for column in values.T], axis=1)

@@ -1,0 +1,29 @@
+"""Multipath in words: the one scale of `compare`, `monitor` and the dashboard."""
+
+import math
+from typing import Literal, NamedTuple
+
+Grade = Literal["good", "fair", "poor"]
+GRADES: tuple[Grade, ...] = "good", "fair", "poor"
+COMPASS = "north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"
+
+
+class Verdict(NamedTuple):
+    up_to_m: float
+    """Of MP RMS over all signals."""
+    level: str
+    grade: Grade
+    """The best that reception can be at that level."""
+
+
+# Rules of thumb: geodetic stations show 0.2 to 0.6 m.
+_SCALE = (
+    Verdict(0.3, "low", "good"),
+    Verdict(0.5, "moderate", "good"),
+    Verdict(1.0, "high", "fair"),
+    Verdict(math.inf, "severe", "poor"),
+)
+
+
+def verdict(mp_rms_m: float) -> Verdict:
+    return next(step for step in _SCALE if mp_rms_m <= step.up_to_m)

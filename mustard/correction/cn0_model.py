@@ -1,0 +1,81 @@
+"""The C/N0 term.
+
+A ray of short delay moves the code and the amplitude together, both as the cosine of its phase, so the code error is
+about a delay times the ripple of C/N0. The ripples of all of a satellite's signals are mixed into one estimate, since
+a signal on the same carrier has the same fringes and may show them better. Maps then adjust it by direction.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mustard.arrays import Bools, Floats, Ints
+from mustard.correction.grids import map_nodes
+
+MOST_INPUTS = 6
+FACTORS = 3
+MAPPED_TERMS = 3
+_LONGEST_DELAY_M = 30.0
+"""Beyond about this excess path the correlator, and no longer the delay, sets the size of the error."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cn0Model:
+    """What was learnt, by calibrated signal."""
+
+    usual_db: Floats
+    """Profiles of C/N0; NaN for a signal that has none."""
+    limit_db: Floats
+    """Profiles of the largest ripple believed. More is a change of the satellite's power, or a deep fade."""
+    inputs: Ints
+    """(signal, MOST_INPUTS): the signals whose ripples are mixed, its own first; −1 for none."""
+    stand_in: Ints
+    """The place in `inputs` of the best other signal on the same carrier, which some satellites lack; else 0."""
+    taps: Floats
+    """(signal, (MOST_INPUTS + 1) × RIPPLES, FACTORS)"""
+    maps: Floats
+    """(signal, MAP_NODES, MAPPED_TERMS)"""
+
+    def code_m(self, signal: Ints, ripples: Floats, az_deg: Floats, el_deg: Floats, delay_m: Floats) -> Floats:
+        """The code error, from the `gathered` ripples and the scene's excess path."""
+        mixed_m = np.einsum("nr,nrf,nf->n", ripples, self.taps[signal], factors(el_deg, delay_m))
+        nodes, weights = map_nodes(az_deg, el_deg)
+        gains = np.einsum("nk,nkt->nt", weights, self.maps[signal[:, None], nodes])
+        return np.asarray(mixed_m + np.einsum("nt,nt->n", gains, mapped_terms(mixed_m, ripples)))
+
+
+class RippleTable:
+    """Finds the ripples of the other signals of the same satellite at the same epoch."""
+
+    def __init__(self, ripples: Floats, sighting: Ints, signal: Ints, signal_count: int) -> None:
+        # The extra column and the extra row are where an index of −1 lands.
+        self._row = np.full((sighting.max(initial=0) + 1, signal_count + 1), -1, np.int32)
+        self._row[sighting, signal] = np.arange(len(signal))
+        self._ripples = np.vstack([ripples, np.full(ripples.shape[1], np.nan)])
+
+    def at(self, sighting: Ints, signals: Ints) -> Floats:
+        """Ripples (n, k, RIPPLES) of `signals` (n, k) or (k,); NaN for one that was not observed."""
+        return self._ripples[self._row[sighting[:, None], signals]]
+
+
+def gathered(ripples: Floats, stand_in: Ints) -> tuple[Floats, Bools]:
+    """Flatten the inputs' ripples (n, MOST_INPUTS, RIPPLES), and say in which rows there are any.
+
+    The signal's own ripples come once more where the stand-in is missing, for there they deserve more weight.
+    """
+    known = ~np.isnan(ripples[:, :, 0])
+    ripples = np.where(known[:, :, None], ripples, 0.0)
+    alone = ripples[:, :1] * ~known[np.arange(len(known)), stand_in][:, None, None]
+    together = np.concatenate([ripples, alone], axis=1)
+    return together.reshape(len(known), together.shape[1] * together.shape[2]), np.asarray(known.any(axis=1))
+
+
+def factors(el_deg: Floats, delay_m: Floats) -> Floats:
+    """What each tap is multiplied by: one, the sine of the elevation, and the scene's delay where it has one."""
+    delay = np.fmin(np.fmax(delay_m, 0.0), _LONGEST_DELAY_M) / _LONGEST_DELAY_M
+    return np.stack([np.ones(len(el_deg)), np.sin(np.radians(el_deg)), delay], axis=1)
+
+
+def mapped_terms(mixed_m: Floats, ripples: Floats) -> Floats:
+    """What the maps multiply: the mixed estimate, and the quick part and the whole of the signal's own ripple."""
+    return np.stack([mixed_m, ripples[:, 0] - ripples[:, 2], ripples[:, 0]], axis=1)

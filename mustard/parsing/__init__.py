@@ -1,0 +1,1 @@
+"""Reading what people type or save from a spreadsheet: text, tables and dates."""

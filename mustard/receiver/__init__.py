@@ -1,0 +1,1 @@
+"""The receiver: from the rays' voltages to range errors, through its correlators, loops and smoothing."""

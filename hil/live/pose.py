@@ -17,22 +17,22 @@ from mustard.orbits.positioning import solve_position
 from mustard.scenario.model import Scenario
 
 LONGEST_WAIT_S = 0.25
-"""For a report that belongs to an epoch and follows it in the stream."""
+"""An epoch waits at most this long for a report that belongs to it and follows it in the stream."""
 _KEPT_REPORTS = 256
 
 _SOLVING_STEP_S = 0.95
 _STANDING_WITHIN_M = 1.0
-"""The vertical turns by 0.00001° over this."""
+"""A platform counts as standing within this distance, over which the vertical turns by 0.00001°."""
 
 
 @dataclass(frozen=True)
 class Pose:
     poses: Poses
-    """Of the one epoch; NaN where unknown."""
+    """This holds the pose of the one epoch, with NaN for what is unknown."""
     position_source: str
-    """`scenario`, `receiver`, `station message`, `code solution` or `none`."""
+    """The source is `scenario`, `receiver`, `station message`, `code solution` or `none`."""
     problem: str
-    """Why it is unknown, or empty."""
+    """This says why the pose is unknown, and is empty if it is known."""
 
 
 class PoseFinder:

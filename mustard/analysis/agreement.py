@@ -1,4 +1,7 @@
-"""How well a prediction matches what was observed, from sums that add up over any set of samples."""
+"""How well a prediction matches what was observed, from sums that add up over any set of samples.
+
+The statistics are the RMS, Pearson's correlation, and the least-squares gain through the origin.
+"""
 
 from dataclasses import dataclass
 
@@ -73,13 +76,13 @@ class Agreement:
 
     @property
     def variance_removed_percent(self) -> Floats:
-        """By subtracting the prediction as it is. Negative if that makes things worse."""
+        """What subtracting the prediction as it is removes. It is negative if that makes things worse."""
         _, _, oo, pp, op = self._means
         return 100 * _ratio(2 * op - pp, oo)
 
     @property
     def variance_removed_at_best_gain_percent(self) -> Floats:
-        """In hindsight; a negative gain counts as none."""
+        """What the best gain would have removed, in hindsight; a negative gain counts as none."""
         _, _, oo, _, op = self._means
         return 100 * _ratio(np.maximum(self.best_gain, 0.0) * op, oo)
 

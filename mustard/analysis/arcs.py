@@ -1,4 +1,7 @@
-"""Arcs: unbroken stretches of one signal of one satellite, and the filters that work along them."""
+"""Arcs: unbroken stretches of one signal of one satellite, and the filters that work along them.
+
+The constants are judgements, with no data set on record.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,9 +12,11 @@ from mustard.arrays import Bools, Floats, Ints, runs
 from mustard.observations import Observations
 
 _GAP_STEPS = 4.2
+"""Three missing epochs are bridged. Bridging more keeps arcs longer, but a slip hides better in a longer gap."""
 _SHORTEST_GAP_S = 10.0
 _FEWEST_SAMPLES = 10
 _SHORTEST_ARC_S = 60.0
+"""A shorter arc loses much of its multipath with its mean; asking for more discards low, broken passes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +29,7 @@ class Arcs:
     rows: Ints
     first: Ints
     time_s: Floats
-    """Along the arcs."""
+    """The time of each element along the arcs."""
 
     @classmethod
     def starting_at(cls, starts: Bools, rows: Ints, time_s: Floats) -> "Arcs":

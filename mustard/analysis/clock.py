@@ -1,4 +1,8 @@
-"""Millisecond jumps of the receiver's clock. They are common to all satellites, and are not slips."""
+"""Millisecond jumps of the receiver's clock. They are common to all satellites, and are not slips.
+
+A jump is a step of whole milliseconds of range, found by a majority vote of the satellites. The constants are
+judgements, with no data set on record.
+"""
 
 from dataclasses import dataclass
 
@@ -12,7 +16,10 @@ from mustard.signals import SPEED_OF_LIGHT_M_S
 MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000
 _EPOCHS_AT_ONCE = 2000
 _OVERLAP = 5
+_RANGE_TOLERANCE_MS = 0.1
+"""This is 30 km: wide enough for a satellite's motion, and narrow enough that few wild steps look whole."""
 _TAG_TOLERANCE_MS = 0.05
+"""A wider tolerance would take jitter in the time tags for jumps."""
 _MOST_TAG_MS = 10
 
 
@@ -87,7 +94,7 @@ def _code_minus_phase_jumps(observations: Observations, arcs: Arcs) -> tuple[Int
 
 def _agreed(observations: Observations, rows: Ints, step_m: Floats) -> Ints:
     epoch, step_ms = observations.epoch[rows], np.round(step_m / MILLISECOND_M)
-    jumped = (step_ms != 0) & (np.abs(step_m / MILLISECOND_M - step_ms) < 0.1) & (np.abs(step_ms) < 1e6)
+    jumped = (step_ms != 0) & (np.abs(step_m / MILLISECOND_M - step_ms) < _RANGE_TOLERANCE_MS) & (np.abs(step_ms) < 1e6)
     votes, counts = np.unique(np.stack([epoch[jumped], step_ms[jumped].astype(np.int64)]), axis=1, return_counts=True)
     carried = 2 * counts > np.bincount(epoch, minlength=len(observations.times_s))[votes[0]]
     jumps = np.zeros(len(observations.times_s), np.int64)

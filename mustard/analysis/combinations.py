@@ -3,6 +3,9 @@
 With carriers Φ in metres, MP = P − (1 + k) Φ_own + k Φ_partner, where k = 2 / ((f_own / f_partner)² − 1).
 Range, clocks, troposphere and ionosphere cancel. The ambiguities leave a constant, which goes with each arc's mean.
 On a single band k is 0, and twice the ionosphere is taken out as a trend.
+
+This is the MP of teqc (Estey and Meertens, "TEQC: the multi-purpose toolkit for GPS/GLONASS data", GPS Solutions,
+1999); on a single band it is detrended code minus carrier. The constants are judgements, with no data set on record.
 """
 
 from dataclasses import dataclass
@@ -21,7 +24,9 @@ from mustard.observations import Observations
 from mustard.signals import SPEED_OF_LIGHT_M_S
 
 SINGLE_BAND_WINDOW_S = 1800.0
+"""A longer window keeps slower multipath, and lets more of the ionosphere through."""
 GEOMETRY_FREE_WINDOW_S = 900.0
+"""This one is shorter, because the carrier's multipath is far smaller beside the ionosphere than the code's."""
 PASS_BREAK_S = 1800.0
 """After a longer gap the satellite has risen again, which is no fault."""
 
@@ -64,7 +69,7 @@ class Multipath:
     restart: Ints
     omission: Ints
     code_m: Floats
-    """As observed, less the clock's jumps."""
+    """The code as observed, less the clock's jumps."""
     phase_m: Floats
     pace: float
     """How many times faster than on the ground the satellites cross the sky; it shortens the windows."""

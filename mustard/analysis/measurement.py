@@ -44,7 +44,7 @@ class Measurement:
     """Arrays are by row of the observations."""
 
     observations: Observations
-    """With `bias_m` taken off the codes."""
+    """These have `bias_m` taken off their codes."""
     usable: Bools
     conditions: Conditions
     bias_m: Floats

@@ -1,4 +1,8 @@
-"""Which carriers go with each code: one of its own band, and a partner on another band, chosen by satellite."""
+"""Which carriers go with each code: one of its own band, and a partner on another band, chosen by satellite.
+
+The pair is the customary one unless another gives clearly more unbroken data. The constants are judgements, with no
+data set on record.
+"""
 
 from dataclasses import dataclass
 from itertools import groupby
@@ -16,8 +20,10 @@ _BAND_ORDER = {"G": "125", "R": "12346", "E": "15786", "C": "261578", "J": "1256
 _FEWEST_HZ_APART = 50e6
 _CUSTOMARY_L2 = "G2W"
 _WELL_APART_HZ = 200e6
+"""Bands this far apart are preferred: they multiply the carrier's errors by less than about 7."""
 _NEARLY_ALL = 0.9
 _LEAST_SHARE = 0.25
+"""A partner must cover this share of a code's samples. Below it, one band with all samples tells more."""
 _SAMPLES_PER_SLIP = 10
 """What a loss of lock is taken to cost. A partner that slips at low elevations would hide the worst multipath."""
 

@@ -2,6 +2,9 @@
 
 A level reflector at distance h delays its ray by 2 h sin(elevation), so against x = 2 sin(elevation) / wavelength
 the fringes of a rising or setting satellite have a frequency of h.
+
+This is SNR interferometric reflectometry (GNSS-IR), with a gridded FFT in place of the usual Lomb–Scargle periodogram.
+The constants are judgements, with no data set on record.
 """
 
 from dataclasses import dataclass
@@ -12,14 +15,18 @@ from mustard.analysis.arcs import Arcs, changes
 from mustard.arrays import Floats, Ints
 
 HIGHEST_EL_DEG = 30.0
+"""Higher samples would sharpen the peak, but there the antenna rejects most of the reflection."""
 _STEP_M = 0.05
 DISTANCES_M = _STEP_M * np.arange(1, 501)
 _GRID = 4096
 _LEAST_SWEEP_DEG = 10.0
 _FEWEST_SAMPLES = 20
 _FEWEST_FRINGES = 3.0
+"""Fewer cannot be told from the trend; asking for more loses near reflectors."""
 _CLEAR_PEAK = 3.5
+"""A peak must be this many times the mean amplitude. Less admits noise, and more loses weak reflectors."""
 _AGREEMENT_M = 0.25
+"""Sweeps agree within this distance. More allows for uneven ground, and merges distinct reflectors."""
 _FEWEST_AGREEING = 4
 
 
@@ -28,7 +35,7 @@ class Sweeps:
     """One entry for each time that a signal rose or set."""
 
     row: Ints
-    """The observation in its middle."""
+    """The row of the observation in the middle of each sweep."""
     amplitude: Floats
     """(sweeps, DISTANCES_M), as a share of the direct signal's; NaN where the sampling cannot tell."""
 

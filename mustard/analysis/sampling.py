@@ -1,4 +1,8 @@
-"""What the way of recording hides: fringes too quick for the sampling, and code that the receiver has smoothed."""
+"""What the way of recording hides: fringes too quick for the sampling, and code that the receiver has smoothed.
+
+Aliasing is judged by the Nyquist limit, and white noise by second differences, whose variance is six times its own. The
+constants are judgements or follow from the calculation beside them.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -16,7 +20,9 @@ if TYPE_CHECKING:
 _ROWS_TRIED = 1000
 _SMALL_STEP = 0.02
 _QUICKEST_RISE_RAD_S = 1.3e-4
+"""This is 0.45° a minute, near the 0.5° that a GPS satellite covers of its orbit."""
 _INDEPENDENT_AFTER_S = 4.0
+"""Closer samples share the tracking loop's noise; farther ones differ by multipath too."""
 _WIDEBAND_CHIPS_HZ = 5e6
 # Thermal noise of a code loop is chip × √(B d / (2 C/N0)). These are about half of it at 45 dB-Hz with B = 0.1 Hz
 # and the narrowest spacings in use, for a chip rate of 1 and of 10 MHz.

@@ -14,7 +14,9 @@ from mustard.orbits.catalogue import Orbits
 OrbitClass = Literal["MEO", "IGSO", "GEO"]
 
 _SYNCHRONOUS_RADIUS_M = 36e6
+"""This lies between the medium orbits, within 33,000 km, and the geosynchronous ones at 42,164 km."""
 _GEO_INCLINATION_DEG = 15.0
+"""Geostationary orbits are inclined by a few degrees, and inclined geosynchronous ones by about 30° or more."""
 _TIMES_TRIED = 50
 
 # What to add to the code at elevations of 0°, 10°, ... 90°, by orbit and band (Wanninger and Beer, "BeiDou

@@ -1,4 +1,7 @@
-"""The ripple that multipath puts on the signal's strength."""
+"""The ripple that multipath puts on the signal's strength.
+
+This is the detrended SNR of reflectometry, kept in decibels. The constants are judgements, with no data set on record.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +14,11 @@ from mustard.arrays import Bools, Floats, groups
 from mustard.observations import Observations
 
 CN0_WINDOW_S = 2400.0
+"""A longer window keeps the slow fringes of near reflectors, and more of the antenna's pattern with them."""
 # In dB-Hz, the strong end of a recording's best signal lies above the first, and of none above the second.
 _STRONG_DBHZ = (28.0, 65.0)
 _HIGHEST_DIGIT = 9
+_STRONG_PERCENTILE = 95
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +46,7 @@ def signals_in_other_units(observations: Observations) -> list[str]:
     known = np.isfinite(cn0)
     signal, cn0 = signal[known], cn0[known]
     low, high = _STRONG_DBHZ
-    strong = {name: np.percentile(cn0[rows], 95) for name, rows in groups(signal)}
+    strong = {name: np.percentile(cn0[rows], _STRONG_PERCENTILE) for name, rows in groups(signal)}
     all_weak = all(value < low for value in strong.values())
     return [name for name, value in strong.items() if all_weak or not _HIGHEST_DIGIT < value <= high]
 

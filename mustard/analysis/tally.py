@@ -1,4 +1,7 @@
-"""Sums over samples by signal, group and cell of the sky. Every statistic and map comes from them."""
+"""Sums over samples by signal, group and cell of the sky. Every statistic and map comes from them.
+
+The constants are judgements, with no data set on record.
+"""
 
 from collections.abc import Callable, Iterable
 
@@ -9,15 +12,17 @@ from mustard.analysis.measurement import Group
 from mustard.arrays import Floats, Ints
 
 CELL_DEG = (10.0, 5.0)
+"""A cell's size in azimuth and elevation. Smaller cells show more detail, each from fewer samples."""
 SECTOR_DEG = 30.0
 AZIMUTHS_DEG = np.arange(CELL_DEG[0] / 2, 360, CELL_DEG[0])
 ELEVATIONS_DEG = np.arange(CELL_DEG[1] / 2 - 90, 90, CELL_DEG[1])
 SECTORS_DEG = np.arange(0, 360, SECTOR_DEG)
 _LEAST_TWO_BAND_SHARE = 0.25
+"""Two-band samples give the headline if they exceed this share of the single-band ones: fewer, but truer."""
 
 
 class Tally:
-    """Of one quantity, and of its prediction where there is one."""
+    """The sums of one quantity, and of its prediction where there is one."""
 
     def __init__(self, signals: list[str]) -> None:
         self.signals = signals

@@ -1,4 +1,8 @@
-"""Removing slow trends along arcs, by a linear filter that treats data and prediction alike."""
+"""Removing slow trends along arcs, by a linear filter that treats data and prediction alike.
+
+It is local polynomial regression, with the windows joined by overlap-add under triangular weights. The constants are
+judgements, with no data set on record.
+"""
 
 import numpy as np
 
@@ -6,9 +10,11 @@ from mustard.analysis.arcs import Arcs, changes
 from mustard.arrays import Floats, Ints
 
 _DEGREE = 3
+"""A higher degree, or fewer samples to a window, follows the trend better and takes more of the ripple with it."""
 _FEWEST_IN_WINDOW = 24
 _SAMPLES_PER_TERM = 4
 _RIDGE = 1e-12
+"""This only keeps the normal equations of an empty window solvable."""
 
 
 def without_trend(arcs: Arcs, along: Floats, window_s: float) -> Floats:

@@ -10,7 +10,7 @@ COMPASS = "north", "north-east", "east", "south-east", "south", "south-west", "w
 
 class Verdict(NamedTuple):
     up_to_m: float
-    """Of MP RMS over all signals."""
+    """The largest MP RMS, over all signals, that gets this verdict."""
     level: str
     grade: Grade
     """The best that reception can be at that level."""

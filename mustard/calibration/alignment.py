@@ -3,6 +3,9 @@
 A surface that is a few centimetres off has its fringes half a cycle off, so least squares alone would settle in the
 wrong trough. First each object is moved until its fringes have the right spacing, whatever their phase. Then the
 phases are matched, where the antenna's LHCP phase trades against the distance and the material of every object.
+
+The first step is a grid search with a noncoherent matched filter, and the second is coordinate ascent from several
+starts. The constants are judgements, with no data set on record.
 """
 
 from collections.abc import Sequence
@@ -17,9 +20,13 @@ from mustard.calibration.parameters import Parameter, adjusted, changed
 from mustard.scenario.model import Scenario
 
 _SEARCHED_SPREADS = 2.5
+"""The search reaches this many spreads from a typed value. Farther forgives more, and meets more false peaks."""
 _SEARCH_STEP_RAD = 0.7
+"""This sets the grid's step, as a change of the fringes' phase. Coarser is quicker, and may step over the peak."""
 _MOST_STEPS = 25
 _MOST_SEARCHED = 3000
+"""This and `_MOST_STEPS` trade the search's sensitivity for time."""
+_ASCENT_ROUNDS = 3
 _TURNS_RAD = np.linspace(-1.5 * np.pi, 1.5 * np.pi, 37)
 _LHCP_PHASES_DEG = np.arange(0.0, 360.0, 15.0)
 
@@ -66,7 +73,7 @@ class Target:
     fringes: Fringes
     geometry: Sequence[Parameter]
     materials: Sequence[str]
-    """To choose among; empty to keep its own."""
+    """The materials to choose among; with none, the owner keeps its own."""
 
 
 def match_phases(
@@ -87,17 +94,17 @@ def match_phases(
     return _with_phases(scenario, phase_parameters, _LHCP_PHASES_DEG[phases]), score
 
 
-def _with_phases(scenario: Scenario, phase_parameters: Sequence[Parameter], turns_deg: Floats) -> Scenario:
+def _with_phases(scenario: Scenario, phase_parameters: Sequence[Parameter], shifts_deg: Floats) -> Scenario:
     return adjusted(
         scenario,
         phase_parameters,
-        [turn / parameter.spread for parameter, turn in zip(phase_parameters, turns_deg, strict=False)],
+        [shift / parameter.spread for parameter, shift in zip(phase_parameters, shifts_deg, strict=False)],
     )
 
 
 def _settled(tables: list[Floats], phases: Ints) -> tuple[float, Ints, list[int]]:
     bands = np.arange(len(BANDS))
-    for _ in range(3):
+    for _ in range(_ASCENT_ROUNDS):
         choices = [int(table[:, bands, phases].sum(axis=1).argmax()) for table in tables]
         total = np.sum([table[choice] for table, choice in zip(tables, choices, strict=True)], axis=0)
         phases = total.argmax(axis=1)

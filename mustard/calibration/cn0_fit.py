@@ -1,4 +1,9 @@
-"""Learning the C/N0 term of each signal."""
+"""Learning the C/N0 term of each signal.
+
+The taps come from ridge regression. The maps come from ridge regression under a Gaussian-process prior with an
+exponential covariance, whose spread is chosen by k-fold cross-validation over satellites. The constants are judgements,
+with no data set on record.
+"""
 
 from dataclasses import dataclass
 
@@ -23,9 +28,12 @@ from mustard.correction.ripple import RIPPLES, RippleFilter
 from mustard.signals import SIGNALS
 
 _TAP_SIGMA = 0.15
+"""A coefficient's prior spread, with terms and multipath scaled to unit RMS. Wider fits more, noise included."""
 _MAP_SIGMAS = (0.03, 0.07, 0.15)
-"""Prior spreads of a coefficient, with the terms and the multipath both scaled to unit RMS."""
+"""Cross-validation chooses the maps' prior spread among these, in the same units."""
 _MAP_REACH_DEG, _MAP_REACH_RINGS = 40.0, 3.0
+"""The prior's correlation lengths. Longer ones share data between nodes, and blur a reflector's edge."""
+_BACKFITTING_ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +44,7 @@ class Cn0Fit:
     maps: Floats
     fitted_m: Floats
     held_out_m: Floats
-    """From coefficients that have not seen the sample's satellite."""
+    """The term as given by coefficients that have not seen the sample's satellite."""
 
 
 def fit_cn0_model(training: Training, delay_m: Floats) -> tuple[Cn0Model, list[Cn0Fit]]:
@@ -77,11 +85,11 @@ def _usual_db(el_deg: Floats, cn0_dbhz: Floats, link: Ints) -> Floats:
     """C/N0 against elevation, apart from each satellite's own power; NaN if it is missing or never changes."""
     if not len(cn0_dbhz) or not np.ptp(cn0_dbhz):
         return np.full(len(PROFILE_KNOTS_DEG), np.nan)
-    profile, left = np.zeros(len(PROFILE_KNOTS_DEG)), cn0_dbhz
-    for _ in range(4):
-        profile += mean_profile(el_deg, left)
-        left = cn0_dbhz - at_elevation(profile, el_deg)
-        left -= np.bincount(link, left)[link] / np.bincount(link)[link]
+    profile, residual_db = np.zeros(len(PROFILE_KNOTS_DEG)), cn0_dbhz
+    for _ in range(_BACKFITTING_ROUNDS):
+        profile += mean_profile(el_deg, residual_db)
+        residual_db = cn0_dbhz - at_elevation(profile, el_deg)
+        residual_db -= np.bincount(link, residual_db)[link] / np.bincount(link)[link]
     return profile
 
 
@@ -156,10 +164,10 @@ def _fit_maps(samples: Samples, terms: Floats, target: Floats) -> tuple[Floats, 
         normal, held_out = whole + precision / sigma**2, np.empty(len(target))
         for number, own in enumerate(members):
             held_out[own] = parts[number] @ _solve(normal - normals[number], right - rights[number])
-        if (left := float(np.sum((target - held_out) ** 2))) >= least:
+        if (squares := float(np.sum((target - held_out) ** 2))) >= least:
             break
         maps = _solve(normal, right)
-        best, least = (maps.reshape(MAP_NODES, MAPPED_TERMS) / scale, design @ maps, held_out), left
+        best, least = (maps.reshape(MAP_NODES, MAPPED_TERMS) / scale, design @ maps, held_out), squares
     return best
 
 

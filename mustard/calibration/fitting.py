@@ -1,4 +1,7 @@
-"""From recorded days to a calibrated site."""
+"""From recorded days to a calibrated site.
+
+The constants are judgements, with no data set on record.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,18 +29,19 @@ _CAUTION = 0.7
 signal whose right gain is only 0.35 of the others'."""
 _STANDING_STILL_M = 100.0
 _SHORT_TRAINING_S = 12 * 3600.0
+"""A shorter recording gets a remark, for in it a GPS satellite has not gone once around."""
 
 
 @dataclass(frozen=True, eq=False)
 class SiteFit:
     scenario: Scenario
-    """With no `calibration` key yet."""
+    """It has no `calibration` key yet."""
     calibration: Calibration
     is_found: bool
     """The scene's objects were sought in the data, for none were given."""
     outlooks: dict[str, Outlook]
     carrier_removed_percent: Floats
-    """By signal, of the variance of the geometry-free phase."""
+    """By signal, the share of the geometry-free phase's variance that the scene removes."""
     remarks: Remarks
 
 

@@ -1,4 +1,8 @@
-"""The fringes that a trial scene would make, by the real tracer."""
+"""The fringes that a trial scene would make, by the real tracer.
+
+This is the fit's forward model; its slopes are forward differences. The constants are judgements, with no data set on
+record.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,8 +18,11 @@ from mustard.sky import Sky
 
 _DB_PER_NEPER = 20 / np.log(10)
 _DEEPEST_FADE_DB = -20.0
+"""Predicted fades are cut off here, or a few nulls would rule the sum of squares."""
 NUDGE = 1e-3
-"""The step of a finite difference, in units of a parameter's spread."""
+"""The step of a finite difference, in spreads. It must shift a fringe by far less than a radian."""
+_STEADY_CHANGE = 0.5
+"""A wave that changes by more than this share of itself within a nudge has jumped."""
 
 
 def fringe_db(predicted: Prediction) -> Floats:
@@ -44,13 +51,13 @@ class Forward:
         return np.where(predicted.blocked | ~(predicted.excess_path_m > 0), 0.0, np.nan_to_num(rays))
 
     def phase_slopes(self, scenario: Scenario, fringes: Fringes, parameters: Sequence[Parameter]) -> Floats:
-        """(n, parameters): the radians by which a unit of each of one owner's parameters turns its wave."""
+        """(n, parameters): the radians by which a unit of each of one owner's parameters shifts its wave."""
         owner = parameters[0].owner
         wave = self.wave(scenario, fringes, owner)
         nudged = [self.wave(adjusted(scenario, [parameter], [NUDGE]), fringes, owner) for parameter in parameters]
         turn = np.stack(nudged, axis=1) * wave.conj()[:, None]
         # A ray that appears or vanishes within the nudge has no slope.
-        steady = np.abs(turn - np.abs(wave[:, None]) ** 2) < 0.5 * np.abs(wave[:, None]) ** 2
+        steady = np.abs(turn - np.abs(wave[:, None]) ** 2) < _STEADY_CHANGE * np.abs(wave[:, None]) ** 2
         return np.where(steady, np.angle(turn), 0.0) / NUDGE
 
     def isolated(self, scenario: Scenario, owner: int) -> tuple[Scenario, int]:

@@ -1,4 +1,8 @@
-"""The fringes that geometry is fitted to: the ripple of C/N0, or the code's multipath on a band that has none."""
+"""The fringes that geometry is fitted to: the ripple of C/N0, or the code's multipath on a band that has none.
+
+C/N0 is detrended as in SNR interferometric reflectometry, and a fixed set of satellites is held out for validation. The
+constants are judgements, with no data set on record.
+"""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -15,7 +19,11 @@ from mustard.signals import BAND_CENTRES_HZ, SIGNALS, SPEED_OF_LIGHT_M_S, band_o
 
 BANDS = list(BAND_CENTRES_HZ)
 _PATTERN_TERMS, _TREND_S = 5, 4800.0
+"""More terms or a shorter window remove more of the antenna's pattern, and more of a near reflector's fringes."""
 _MOST_FRINGES = 90_000
+"""More samples show fainter reflectors, and take longer."""
+_HELD_OUT_ONE_IN = 3
+"""Holding out more satellites makes the test surer, and leaves the search fewer."""
 _SEMI_CODELESS = {f"G{band}{code}" for band in "12" for code in "PWYND"}
 """Tracking P(Y) without its key mixes L1 into L2, whose C/N0 shows a ghost at 1.28 times a reflector's distance."""
 
@@ -28,16 +36,16 @@ class Fringes:
     signal: Labels
     frequency_hz: Floats
     band: Ints
-    """The place in `BANDS`."""
+    """The band's place in `BANDS`."""
     direction: Floats
     az_deg: Floats
     el_deg: Floats
     value: Floats
-    """In units of `sigma`."""
+    """The ripple, in units of `sigma`."""
     sigma: Floats
     is_code: Bools
     held_out: Bools
-    """A third of the satellites, which no search may see."""
+    """This marks a third of the satellites, which no search may see."""
     stretch: Ints
 
     def __len__(self) -> int:
@@ -129,6 +137,6 @@ def _fringes_of(training: Training, name: str, arcs: Arcs, along: Floats, is_cod
         value,
         sigma,
         np.full(len(rows), is_code),
-        satellite[rows] % 3 == 2,
+        satellite[rows] % _HELD_OUT_ONE_IN == _HELD_OUT_ONE_IN - 1,
         stretches(arcs.time_s, satellite[rows]),
     )

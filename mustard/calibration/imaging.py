@@ -4,6 +4,9 @@ A plane at distance h with normal n delays its ray by d·u, where d = 2hn runs f
 and u points at the satellite. Its fringes are therefore a plane wave over the directions, and the satellites' tracks
 sample an aperture whose Fourier transform peaks at d. Two axes across a patch are transformed; the one along it,
 which only the sky's curvature resolves, is stepped.
+
+This is aperture synthesis by gridding and FFT: reflectometry's periodogram, in three dimensions. The constants are
+judgements, with no data set on record.
 """
 
 from dataclasses import dataclass
@@ -18,10 +21,13 @@ from mustard.frames import unit_vectors
 _SHORTEST_OFFSET_M = 1.0
 """The fringes of anything nearer than half a metre are too slow to tell from the antenna's own pattern."""
 _REACH_M = np.array([32.0, 48.0])
-"""Of d, sideways and upwards."""
+"""The largest d sought, sideways and upwards. A longer reach needs a larger transform."""
 _DEPTHS_M = np.arange(0.75, 42.0, 1.5)
+"""These are tried along the line of sight. Finer steps lose less of a peak, and each costs a transform."""
 _PADDING = 1.5
+"""Zero padding samples the peak more finely, at the cost of time."""
 _BANDS_USED = 2
+"""Only the fullest bands are imaged; each further one would add a little sensitivity and a transform."""
 _FEWEST_IN_PATCH = 100
 
 
@@ -45,6 +51,7 @@ class Sector:
         return unit_vectors([az_deg + 90, az_deg, az_deg], [0.0, el_deg + 90, el_deg])
 
 
+# Patches overlap by half. Larger ones would resolve more, but a reflector would fill less of each.
 PATCHES = [Sector(az, 45.0, 5.0, 30.0) for az in np.arange(0, 360, 22.5)] + [
     Sector(az, 60.0, 25.0, 55.0) for az in np.arange(0, 360, 30.0)
 ]
@@ -66,11 +73,11 @@ def brightest_image(fringes: Fringes, patch: Sector) -> tuple[Floats, float] | N
     cells = [np.unique(np.ravel_multi_index(cell[rows].T, shape), return_inverse=True) for rows in bands]
     best = np.zeros(3), 0.0
     for depth_m in _DEPTHS_M:
-        turned = fringes.value * np.exp(-2j * np.pi * depth_m * cycles_per_m[:, 2])
+        focused = fringes.value * np.exp(-2j * np.pi * depth_m * cycles_per_m[:, 2])
         power = np.zeros(shape, np.float32)
         for rows, (filled, place) in zip(bands, cells, strict=True):
             aperture = np.zeros(shape, np.complex64)
-            aperture.flat[filled] = sums_by(place, turned[rows], len(filled)) * np.sqrt(2 / len(rows))
+            aperture.flat[filled] = sums_by(place, focused[rows], len(filled)) * np.sqrt(2 / len(rows))
             power += np.abs(fft.fft2(aperture, overwrite_x=True)) ** 2
         power *= resolved
         side, up = np.unravel_index(power.argmax(), shape)

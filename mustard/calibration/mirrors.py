@@ -1,4 +1,8 @@
-"""Finding the planes that reflect: each with the part of the sky that it serves, and confirmed on held-out passes."""
+"""Finding the planes that reflect: each with the part of the sky that it serves, and confirmed on held-out passes.
+
+The search is a matching pursuit, like CLEAN in radio astronomy: take the brightest image, refine it, subtract it, and
+look again. The constants are judgements, with no data set on record.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,24 +18,35 @@ GRAZING_SINE = 0.04
 _FORMS = {"level": [2], "wall": [0, 1], "tilted": [0, 1, 2]}
 """The components of the offset that each form of plane may have, simplest first."""
 _SIMPLER_IS_ENOUGH = 0.8
+"""A simpler form wins if it explains this share of what the best does. Less would flatten real slopes."""
 _LEAST_SHARE = 0.03
-"""Of the variance of the fringes in its own sector, what a plane must explain."""
+"""A plane must explain this share of the variance in its own sector. Less keeps fainter and more doubtful ones."""
 _FEWEST_FRINGES = 3.0
-"""Across its sector. Fewer may be the antenna's own pattern, which is the same on every pass too."""
+"""A plane must show this many across its sector. Fewer may be the antenna's pattern, which also repeats."""
 _PROMISING = 1.5
-"""Sigmas. A patch holds few held-out passes, so the real test waits until the sector has grown."""
+"""A patch holds few held-out passes, so these standard errors do until the sector has grown and is tested in full."""
 _MOST_MIRRORS = 10
+"""This, `_ROUNDS` and `_MOST_TO_FOCUS` trade faint reflectors for time."""
 _ROUNDS = 2
 _CELL_DEG = 5.0
 _SPOKES, _RINGS = 72, 17
 _MOST_TO_FOCUS = 6000
+_GROWING_ROUNDS, _FOCUSING_STEPS = 4, 8
+_LONGEST_STEP_RAD, _CONVERGED_RAD = 0.7, 0.02
+"""These bound a step's RMS change of phase. A longer step could leave the peak; a shorter one no longer matters."""
+_OVERLAP_SHARE = 0.5
+"""A patch is searched again if a found plane serves more than this share of it."""
+_CELL_TOLL = 1e-3
+"""This share of a cell's mean gain keeps a sector from spreading over sky that no track crosses."""
+_PRIOR_SAMPLES = 10
+"""Each ring counts this many zeros as well, which shrinks an amplitude that rests on few samples."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mirror:
     form: str
     offset_m: Floats
-    """From the antenna's image to the antenna: twice the plane's distance, along its normal."""
+    """It runs from the antenna's image to the antenna: twice the plane's distance, along its normal."""
     sector: Sector
     score: float = 0.0
     """The sum of squares that it explains."""
@@ -69,7 +84,7 @@ def find_mirrors(fringes: Fringes, progress: Callable[[float], None]) -> list[Mi
 
 
 def _overlap(image: Mirror, mirror: Mirror, fringes: Fringes) -> bool:
-    return bool(mirror.serves(fringes)[image.sector.holds(fringes)].mean() > 0.5)
+    return bool(mirror.serves(fringes)[image.sector.holds(fringes)].mean() > _OVERLAP_SHARE)
 
 
 def _developed(image: Mirror, fringes: Fringes) -> Mirror | None:
@@ -104,7 +119,7 @@ def _starts(image: Mirror) -> list[Mirror]:
 
 def _grown(mirror: Mirror, fringes: Fringes) -> Mirror:
     """Alternately focus on the sector and choose the sector, until it stops growing."""
-    for _ in range(4):
+    for _ in range(_GROWING_ROUNDS):
         mirror = _focused(mirror, fringes.select(mirror.serves(fringes)))
         before, mirror = mirror.sector, _best_sector(mirror, fringes)
         if mirror.sector == before or not mirror.score:
@@ -118,16 +133,16 @@ def _focused(mirror: Mirror, fringes: Fringes) -> Mirror:
     slopes = fringes.direction[:, free] * fringes.wavenumber[:, None]
     count = np.maximum(np.bincount(fringes.band, minlength=len(BANDS)), 1)
     slopes -= np.stack([np.bincount(fringes.band, slope, len(BANDS)) / count for slope in slopes.T], 1)[fringes.band]
-    for _ in range(8):
+    for _ in range(_FOCUSING_STEPS):
         wave = mirror.wave(fringes)
         fitted = fringes.amplitudes(wave)[fringes.band] * wave
         jacobian = -fitted.imag[:, None] * slopes
         step_m = np.linalg.lstsq(jacobian, fringes.value - fitted.real, rcond=1e-4)[0]
         turn_rad = np.sqrt(np.sum((slopes @ step_m) ** 2) / count.sum())
         offset_m = mirror.offset_m.copy()
-        offset_m[free] += step_m / max(turn_rad / 0.7, 1.0)
+        offset_m[free] += step_m / max(turn_rad / _LONGEST_STEP_RAD, 1.0)
         mirror = replace(mirror, offset_m=offset_m)
-        if turn_rad < 0.02:
+        if turn_rad < _CONVERGED_RAD:
             break
     return mirror
 
@@ -140,8 +155,7 @@ def _best_sector(mirror: Mirror, fringes: Fringes) -> Mirror:
     ring, spoke = (fringes.el_deg // _CELL_DEG).astype(np.int64), (fringes.az_deg // _CELL_DEG).astype(np.int64)
     inside = (ring >= 0) & (ring < _RINGS)
     cells = np.bincount((ring * _SPOKES + spoke % _SPOKES)[inside], gain[inside], _RINGS * _SPOKES)
-    # A small toll on every cell keeps a sector from spreading over sky that no track crosses.
-    cells = np.tile(cells.reshape(_RINGS, _SPOKES) - 1e-3 * np.abs(cells).mean(), 2)
+    cells = np.tile(cells.reshape(_RINGS, _SPOKES) - _CELL_TOLL * np.abs(cells).mean(), 2)
     totals = np.pad(cells.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
     low, high = np.triu_indices(_RINGS + 1, 2)
     belts, start = totals[high] - totals[low], np.arange(_SPOKES)[:, None]
@@ -160,6 +174,6 @@ def _explained(mirror: Mirror, fringes: Fringes) -> Floats:
     count, wave = np.bincount(group), mirror.wave(part)
     explained = np.zeros(len(fringes))
     for overtone in (wave, wave**2, wave**3):
-        amplitude = 2 * sums_by(group, part.value * overtone.conj(), len(count)) / (count + 10)
+        amplitude = 2 * sums_by(group, part.value * overtone.conj(), len(count)) / (count + _PRIOR_SAMPLES)
         explained[served] += (amplitude[group] * overtone).real
     return explained

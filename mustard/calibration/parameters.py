@@ -1,4 +1,8 @@
-"""The values that a scenario marks as `free`, as the parameters of a fit."""
+"""The values that a scenario marks as `free`, as the parameters of a fit.
+
+A parameter's spread scales its search and its Gaussian prior. The spreads are judgements of how far off a typed value
+is: a wider one lets the fit correct more, and wander more.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,10 +21,12 @@ ANTENNA = -1
 """The owner of the antenna's parameters; an object's is its place in the scene."""
 
 Adjust = Callable[[Any, float], dict[str, Any]]
-"""From an object, or the antenna, and an amount to the fields that change."""
+"""It takes an object, or the antenna, and an amount, and returns the fields that change."""
 Kind = Literal["geometry", "amplitude", "phase"]
 
 _SHIFT_M, _TILT_DEG = 0.3, 2.0
+_LHCP_PHASE_DEG, _LOG_PERMITTIVITY, _REFLECTIVITY, _ROUGHNESS_M = 90.0, 0.5, 0.3, 0.02
+"""These and the two above are the priors' spreads."""
 _THINNEST_M = 0.01
 _MOST_PERMITTIVITY = 100.0
 
@@ -93,31 +99,31 @@ def _shifts(owner: int, *fields: str) -> list[Parameter]:
 
 
 def _shape_parameters(owner: int, body: Any) -> dict[str, list[Parameter]]:
-    def parameter(adjust: Adjust, spread: float = _SHIFT_M) -> list[Parameter]:
+    def geometry(adjust: Adjust, spread: float = _SHIFT_M) -> list[Parameter]:
         return [Parameter(owner, "geometry", spread, adjust)]
 
     match body.shape:
         case "ground":
-            height = parameter(_add("height_m"))
+            height = geometry(_add("height_m"))
             return {"position": height, "height_m": height}
         case "polygon":
             centre_m, axes = plane_of(body.vertices_m)
-            shift = parameter(_slide(["vertices_m"], axes[2]))
-            tilt = [*parameter(_tilt(axes[0], centre_m), _TILT_DEG), *parameter(_tilt(axes[1], centre_m), _TILT_DEG)]
+            shift = geometry(_slide(["vertices_m"], axes[2]))
+            tilt = [*geometry(_tilt(axes[0], centre_m), _TILT_DEG), *geometry(_tilt(axes[1], centre_m), _TILT_DEG)]
             return {"position": shift, "tilt": tilt, "vertices_m": shift + tilt}
         case "box":
-            faces = {end: [parameter(_face(end, axis))[0] for axis in range(3)] for end in ("min_m", "max_m")}
-            heading = parameter(_add("heading_deg"), _TILT_DEG)
+            faces = {end: [geometry(_face(end, axis))[0] for axis in range(3)] for end in ("min_m", "max_m")}
+            heading = geometry(_add("heading_deg"), _TILT_DEG)
             return {"position": _shifts(owner, "min_m", "max_m"), **faces, "heading_deg": heading}
         case "sphere":
             centre = _shifts(owner, "center_m")
-            return {"position": centre, "center_m": centre, "radius_m": parameter(_add("radius_m", _THINNEST_M))}
+            return {"position": centre, "center_m": centre, "radius_m": geometry(_add("radius_m", _THINNEST_M))}
         case "cylinder":
             ends = {end: _shifts(owner, end) for end in ("from_m", "to_m")}
-            return {"position": _shifts(owner, *ends), **ends, "radius_m": parameter(_add("radius_m", _THINNEST_M))}
+            return {"position": _shifts(owner, *ends), **ends, "radius_m": geometry(_add("radius_m", _THINNEST_M))}
         case "mesh":
             offset = _shifts(owner, "offset_m")
-            return {"position": offset, "offset_m": offset, "heading_deg": parameter(_add("heading_deg"), _TILT_DEG)}
+            return {"position": offset, "offset_m": offset, "heading_deg": geometry(_add("heading_deg"), _TILT_DEG)}
     return {}
 
 
@@ -125,12 +131,12 @@ def _offered(scenario: Scenario, owner: int) -> dict[str, list[Parameter]]:
     """The parameters behind each word that may stand in an owner's `free`."""
     if owner == ANTENNA:
         position = _shifts(owner, "position_m")
-        phases = [Parameter(owner, "phase", 90.0, _lhcp_phase(band)) for band in BANDS]
+        phases = [Parameter(owner, "phase", _LHCP_PHASE_DEG, _lhcp_phase(band)) for band in BANDS]
         return {"position": position, "position_m": position, "height_m": position[2:], "lhcp_phase_deg": phases}
     return _shape_parameters(owner, scenario.objects[owner]) | {
-        "material": [Parameter(owner, "amplitude", 0.5, _permittivity)],
-        "reflectivity": [Parameter(owner, "amplitude", 0.3, _add("reflectivity", 0.0, 1.0))],
-        "roughness_m": [Parameter(owner, "amplitude", 0.02, _add("roughness_m", 0.0))],
+        "material": [Parameter(owner, "amplitude", _LOG_PERMITTIVITY, _permittivity)],
+        "reflectivity": [Parameter(owner, "amplitude", _REFLECTIVITY, _add("reflectivity", 0.0, 1.0))],
+        "roughness_m": [Parameter(owner, "amplitude", _ROUGHNESS_M, _add("roughness_m", 0.0))],
     }
 
 

@@ -1,4 +1,8 @@
-"""What the data say about the receiver: how long it smooths the code, and how far its carrier follows the scene."""
+"""What the data say about the receiver: how long it smooths the code, and how far its carrier follows the scene.
+
+The time constant of the receiver's Hatch filter is found by a grid search, and the carrier's gain by regression on the
+geometry-free phase. The constants are judgements, with no data set on record.
+"""
 
 import numpy as np
 
@@ -13,6 +17,9 @@ from mustard.scenario.receiver import Correlator, ReceiverSetup
 
 _SMOOTHINGS_S = (0.0, 5.0, 10.0, 15.0, 20.0, 30.0, 45.0, 60.0, 80.0, 100.0, 150.0, 200.0, 300.0, 600.0, 1000.0)
 _LARGEST_CARRIER_GAIN = 1.5
+"""A higher cap would make up for a scene that is too faint, and magnify one that is wrong."""
+_HALFWAY = 0.5
+"""A trial replaces the given smoothing if the data lie significantly towards it, and nearer to it."""
 
 
 def fit_smoothing(receiver: ReceiverSetup, training: Training, scene: Prediction) -> ReceiverSetup:
@@ -39,12 +46,12 @@ def _clearly_best(samples: Samples, given_m: Floats, trials_m: list[Floats]) -> 
     given, *trials = gains[:, None] * terms
     best = int(np.argmin([np.sum((target - trial) ** 2) for trial in trials]))
     weight = significant_weights((trials[best] - given)[:, None], target - given, samples.stretch, 1.0)[0]
-    return best if weight > 0.5 else None
+    return best if weight > _HALFWAY else None
 
 
 def carrier_gains(training: Training, carrier_m: Floats) -> tuple[Floats, Floats]:
-    """By signal: the gain that the scene's carrier error earns on the geometry-free phase, and the percentage of
-    that combination's variance which it and its partner's remove. A single band has no such phase, and earns none.
+    """By signal: the gain on the scene's carrier error, fitted to the geometry-free phase, and the percentage of
+    that combination's variance which it and its partner's remove. A single band has no such phase, so its gain is 0.
     """
     multipath, carrier_m = training.multipath, np.nan_to_num(carrier_m)
     first = multipath.arcs.rows[multipath.arcs.first[:-1]]

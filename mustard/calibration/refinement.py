@@ -1,4 +1,8 @@
-"""Refining the free values of a scene against the fringes."""
+"""Refining the free values of a scene against the fringes.
+
+After the alignment, this is nonlinear least squares with a Gaussian prior about the aligned values (a maximum a
+posteriori fit), solved by Levenberg–Marquardt. The constants are judgements, with no data set on record.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,15 +18,24 @@ from mustard.scenario.model import Scenario
 
 _MOST_FRINGES = 40_000
 _MOST_FOR_EACH = 3000
+"""These caps on the samples, in all and for each owner, trade precision for time."""
 _FEWEST_FOR_EACH = 50
 _FAINTEST = 0.02
 """A ray whose fringe is below this many sigmas tells nothing."""
 _SAMPLES_PER_DRAW = 8.0
 """Neighbouring fringes are alike, so the typed values count for this much more against them."""
 _ITERATIONS = 10
+_FIRST_DAMPING, _MOST_DAMPING, _DAMPING_DOWN, _DAMPING_UP = 1e-3, 1e3, 5, 8
+_CONVERGED = 5e-4
+"""The fit stops when a step gains less than this share of the cost. Less buys precision with more tracing."""
+_LEAST_GAIN = 0.05
+"""This floor keeps a slope to follow where the scene hardly matches yet."""
+_JUMP_FACTOR, _JUMP_PERCENTILE = 10, 90
+"""A change beyond this multiple of that percentile is a jump. A lower limit would discard real, steep slopes."""
 _TRIED_MATERIALS = ("dry-ground", "medium-ground", "fresh-water", "conductor")
 _TRIED_PATTERNS = ("choke-ring", "survey", "patch", "turnstile")
 _BETTER_PATTERN = 1.05
+"""Another preset must explain this many times as much as the first, or noise would choose the antenna."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +44,7 @@ class Refinement:
     unseen: list[int]
     """The owners whose fringes the data do not show, and which were left as they were."""
     parameters: list[Parameter]
-    """Those that were adjusted."""
+    """These are the parameters that were adjusted."""
 
 
 def refine(forward: Forward, scenario: Scenario, fringes: Fringes, is_found: bool) -> Refinement:
@@ -93,26 +106,26 @@ def least_squares(forward: Forward, scenario: Scenario, fringes: Fringes, parame
     values = forward.values(scenario, fringes)
     # If no amplitude may be fitted, a wrong one must not push the geometry about.
     is_scaled = any(parameter.kind == "amplitude" for parameter in parameters)
-    gain = 1.0 if is_scaled else max(float(values @ fringes.value / (values @ values + 1e-30)), 0.05)
+    gain = 1.0 if is_scaled else max(float(values @ fringes.value / (values @ values + 1e-30)), _LEAST_GAIN)
 
     def cost(values: Floats, amounts: Floats) -> float:
         return float(np.sum((fringes.value - gain * values) ** 2) + _SAMPLES_PER_DRAW * amounts @ amounts)
 
-    amounts, damping = np.zeros(len(parameters)), 1e-3
+    amounts, damping = np.zeros(len(parameters)), _FIRST_DAMPING
     for _ in range(_ITERATIONS):
         jacobian = gain * _jacobian(forward, scenario, fringes, parameters, reached)
         normal = jacobian.T @ jacobian + _SAMPLES_PER_DRAW * np.eye(len(parameters))
         downhill = jacobian.T @ (fringes.value - gain * values) - _SAMPLES_PER_DRAW * amounts
         before = cost(values, amounts)
-        while damping < 1e3:
+        while damping < _MOST_DAMPING:
             step = np.linalg.solve(normal + damping * np.diag(np.diag(normal)), downhill)
             trial = adjusted(scenario, parameters, step.tolist())
             trial_values = forward.values(trial, fringes)
             if cost(trial_values, amounts + step) < before:
-                scenario, values, amounts, damping = trial, trial_values, amounts + step, damping / 5
+                scenario, values, amounts, damping = trial, trial_values, amounts + step, damping / _DAMPING_DOWN
                 break
-            damping *= 8
-        if before - cost(values, amounts) < 5e-4 * before:
+            damping *= _DAMPING_UP
+        if before - cost(values, amounts) < _CONVERGED * before:
             break
     return scenario
 
@@ -130,7 +143,7 @@ def _jacobian(
                 nudged, _ = forward.isolated(adjusted(scenario, [parameters[column]], [nudge]), owner)
                 if (change := forward.values(nudged, own) - values).any():
                     # A ray that appears or vanishes within the nudge makes a step, which is no slope.
-                    steepest = 10 * np.percentile(np.abs(change[change != 0]), 90)
+                    steepest = _JUMP_FACTOR * np.percentile(np.abs(change[change != 0]), _JUMP_PERCENTILE)
                     jacobian[rows, column] = np.where(np.abs(change) <= steepest, change, 0.0) / nudge
                     break
     return jacobian

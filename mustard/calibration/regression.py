@@ -1,4 +1,8 @@
-"""The statistics that the fits share: profiles against elevation, and least squares with a test of significance."""
+"""The statistics that the fits share: profiles against elevation, and least squares with a test of significance.
+
+Outliers are winsorised. Weights are chosen by backward elimination on cluster-robust standard errors, and shrunk by 1 −
+1/t², as in the non-negative garrote. The constants are judgements, with no data set on record.
+"""
 
 import numpy as np
 
@@ -6,10 +10,14 @@ from mustard.arrays import Floats, Ints
 from mustard.correction.grids import PROFILE_KNOTS_DEG, bracket
 
 OUTLIER_SIGMAS = 4.0
+"""Values are clipped here. A lower limit resists blunders better, and cuts into real bursts of multipath."""
 SIGNIFICANT = 3.5
-"""Standard errors. A fit tries some hundred weights, and none should be won by chance."""
+"""A weight needs this many standard errors. A fit tries some hundred, and none should pass by chance; a higher bar
+would lose weak, real terms."""
 _FEWEST_AT_KNOT = 30.0
+"""With this many independent values a knot's RMS is good to about 13 %."""
 _FEWEST_STRETCHES = 8
+"""With fewer clusters the standard errors are too uncertain, and every weight is zero."""
 _SMALLEST_SIGMA = 1e-4
 
 

@@ -3,6 +3,9 @@
 With several days the passes of one satellite are simply compared. A single day holds the evidence too: tracks of
 different satellites cross some hundreds of times, and a GPS day ends with the four minutes that it began with.
 Noise, smoothed or not, is independent between such a pair, and multipath is common to it.
+
+The estimate is Bayesian: the posterior mean, on a grid, of the sill and range of an exponential correlation model. The
+constants are judgements, and some may be among those tuned on NYA1 and ALGO (see the package's docstring).
 """
 
 from dataclasses import dataclass
@@ -14,26 +17,32 @@ from mustard.correction.neighbours import Sightlines
 from mustard.correction.repeat_model import Passings, Tracks
 
 _NEAR_DEG = 0.15
+"""Passes this close make a pair. A wider limit gives more pairs, each less alike."""
 _SLOWEST_DEG_PER_S = 1 / 3600
 """Geostationary satellites dwell in one place, and would swamp the other pairs."""
 _MOST_PAIRS = 20_000
 _PAIRS_PER_DRAW = 2.5
 """Each pair is found from both of its ends, and its neighbour along the track is alike."""
 _TELLING_PAIRS = 1000
-"""So many that to see no likeness among them means that there is none."""
+"""Among this many pairs, to see no likeness means that there is none."""
 _LEAST_EVIDENCE = 3.0
-"""The natural logarithm of a likelihood ratio."""
+"""This log likelihood ratio, about 20 to 1, shows a likeness. Less would apply templates that are only noise."""
 _ENOUGH_RETRACED = 2000
+"""From this many pairs on one track the share is measured directly, which is noisier but needs no model."""
 _OVERNIGHT = 0.93
 """Pairs within one day have the same weather, and promise a little too much for the next."""
 
 _SHARES = np.linspace(0.0, 0.98, 50)
 _REACHES_DEG = np.geomspace(0.05, 1.5, 12)
 _PRIOR_SPREAD, _MOST_EXPECTED = 0.3, 0.6
+"""These are the spread and the highest centre of the share's prior. A bolder prior gains more on short training where
+multipath repeats, and does more harm where it does not."""
 _SHARE_PER_PERSISTENCE = 3.0
 """In 30 s a satellite moves about 0.22°, which is a typical reach, so about a third of the multipath persists."""
 _LAG_LOSS = 0.3
 """A receiver that smooths drags each pass's multipath along its own track, which crossing tracks do not share."""
+_PARALLEL_COSINE = 0.99
+"""A satellite retraces its track if the two passes run within 8° of each other."""
 _DISTANCE_EDGES_DEG = np.concatenate(([0.0, 1e-9], np.linspace(0.01, _NEAR_DEG, 15)))
 _LIKENESS_BINS = 80
 
@@ -45,7 +54,7 @@ class Pairs:
     sample: Ints
     other: Passings
     apart_deg: Floats
-    """Zero where a satellite retraces its own track."""
+    """The distance between the two; it is zero where a satellite retraces its own track."""
     passes: float
     """How many times a typical piece of track was recorded."""
 
@@ -53,7 +62,7 @@ class Pairs:
 @dataclass(frozen=True)
 class Repeatability:
     share: float
-    """Of the variance."""
+    """The share of the variance that repeats."""
     reach_deg: float
     """The distance at which the likeness has fallen to 1/e."""
 
@@ -79,7 +88,7 @@ def _parallel(tracks: Tracks, sample: Ints, at: Ints) -> Bools:
     own = tracks.direction[sample + tracks.joined[sample]] - tracks.direction[sample - tracks.joined[sample - 1]]
     other = tracks.direction[at + 1] - tracks.direction[at]
     lengths = np.linalg.norm(own, axis=1) * np.linalg.norm(other, axis=1)
-    return np.asarray(np.einsum("ni,ni->n", own, other) > 0.99 * lengths)
+    return np.asarray(np.einsum("ni,ni->n", own, other) > _PARALLEL_COSINE * lengths)
 
 
 def repeatability(first: Floats, second: Floats, apart_deg: Floats, persistence: float) -> Repeatability:

@@ -1,4 +1,7 @@
-"""Fitting the scene: refining the user's, or finding one."""
+"""Fitting the scene: refining the user's, or finding one.
+
+A found object stays only if it passes hold-out validation. The constants are judgements, with no data set on record.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,13 +28,17 @@ from mustard.scenario.model import Scenario
 from mustard.scenario.objects import Ground, Polygon
 
 _LEAST_SHARE = 0.002
-"""Of the variance of all the fringes, what a found object must explain."""
+"""A found object must explain this share of all the fringes' variance. Less keeps more, each to be traced."""
 _SAME_PLANE_M = 0.15
+"""A plane this near the ground is part of it. A wider limit would swallow a real step."""
 _DECIMALS = 4
 _ALL_AROUND = 0.85
+"""A level plane that serves this share of its elevations' samples becomes the endless ground."""
 _AZIMUTH_STEP_DEG = 15.0
 _WIDEST_DEG = 355.0
 _STEEPEST_GROUND_DEG = 20.0
+_WALL_LEAN_DEG = 10
+"""This and the slope above choose only a found plane's name."""
 _SURFACE = ("material", "reflectivity", "roughness_m")
 
 
@@ -84,9 +91,8 @@ def _found(given: Scenario, training: Training, progress: Callable[[float], None
     scenario = changed(scenario, ANTENNA, free=() if is_known else ("lhcp_phase_deg",))
     forward = Forward(training.sky, has_moving_parts=False)
     scenario = refine(forward, scenario, fringes, is_found=True).scenario
-    kept = [
-        body for body, helps in zip(scenario.objects, _significant(forward, scenario, fringes), strict=True) if helps
-    ]
+    significant = _significant(forward, scenario, fringes)
+    kept = [body for body, helps in zip(scenario.objects, significant, strict=True) if helps]
     if not kept:
         return given
     scenario = scenario.model_copy(update={"objects": tuple(kept)})
@@ -162,6 +168,6 @@ def _outline(mirror: Mirror) -> Floats:
 def _name(mirror: Mirror) -> str:
     """What it looks like, and the azimuths of the satellites that it reflects."""
     tilt_deg = 90 - angles_deg(mirror.offset_m)[1]
-    kind = "ground" if tilt_deg < _STEEPEST_GROUND_DEG else "wall" if abs(tilt_deg - 90) < 10 else "slope"
+    kind = "ground" if tilt_deg < _STEEPEST_GROUND_DEG else "wall" if abs(tilt_deg - 90) < _WALL_LEAN_DEG else "slope"
     sector = mirror.sector
     return f"{kind} {sector.az_deg:.0f}-{(sector.az_deg + sector.width_deg - 1) % 360 + 1:.0f}"

@@ -1,4 +1,9 @@
-"""Weighing the scene, the C/N0 term and the repeat term against each other, for each signal."""
+"""Weighing the scene, the C/N0 term and the repeat term against each other, for each signal.
+
+This is stacked regression: the MP is regressed on the scene's prediction and the cross-validated C/N0 term, and the
+repeat term is fitted to the residual. The constants are judgements, and some may be among those tuned on NYA1 and ALGO
+(see the package's docstring).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,10 +29,13 @@ from mustard.correction.repeat_model import RepeatModel, SkyMap, Tracks
 from mustard.signals import SIGNALS
 
 _LARGEST_SCENE_GAIN, _LARGEST_CN0_GAIN, _LARGEST_SKY_GAIN = 2.0, 1.2, 3.0
+"""Higher caps would make up for a term that is too faint or was shrunk, and magnify one that is wrong."""
 _LONGEST_STEP = 2.5
-"""In usual steps; a track is not interpolated across a longer gap."""
+"""A track is not interpolated across a gap of more than this many usual steps, so one sample may be missing."""
 _FARTHEST_REACH_DEG = 0.3
+"""A longer reach keeps a template in use as its track drifts, at the risk of fringes that are out of step."""
 _BORROWED_PERSISTENCE = 0.5
+"""Each signal gets at least this share of the signals' mean. More risks a template on one that is only noisy."""
 _QUOTED_MASK_DEG = 10.0
 
 
@@ -37,14 +45,14 @@ class Outlook:
 
     rms_m: float
     scene: float
-    """Alone, as is `cn0`."""
+    """This is for the scene alone, and `cn0` for the C/N0 term alone."""
     cn0: float
     sky: float
-    """The repeat term alone, on a new track."""
+    """This is for the repeat term alone, on a new track."""
     repeat: float
-    """The repeat term alone, on a track that was recorded."""
+    """This is for the repeat term alone, on a track that was recorded."""
     new_track: float
-    """All sources together."""
+    """This and `same_track` are for all sources together."""
     same_track: float
 
 
@@ -54,14 +62,14 @@ class _Blend:
 
     weights: Floats
     cn0_term_m: Floats
-    left_m: Floats
-    held_out_left_m: Floats
+    residual_m: Floats
+    held_out_residual_m: Floats
     sigma_profile_m: Floats
     sigma_m: Floats
 
     @property
     def residual(self) -> Floats:
-        return np.clip(self.left_m / self.sigma_m, -OUTLIER_SIGMAS, OUTLIER_SIGMAS)
+        return np.clip(self.residual_m / self.sigma_m, -OUTLIER_SIGMAS, OUTLIER_SIGMAS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +136,9 @@ def _tracks(training: Training) -> Tracks:
 
 
 def _persistences(signals: list[Samples]) -> Floats:
-    """Of each signal's whole multipath: C/N0 explains the slow part, and what it leaves looks like noise, yet repeats.
+    """The persistence of each signal's whole multipath.
 
+    The residual would not do: C/N0 explains the slow part, and what it leaves looks like noise, yet repeats.
     All signals meet the same reflectors, so one whose fringes are too quick to persist borrows from the others.
     """
     quick = (quick_part(own.arcs, standardised(own.lines.el_deg, own.mp_m)[0]) for own in signals)
@@ -143,11 +152,11 @@ def _blend(samples: Samples, scene_m: Floats, cn0: Cn0Fit, mix: tuple[str, ...])
     terms_m = np.stack([np.nan_to_num(scene_m) * ("scene" in mix), cn0.held_out_m * ("cn0" in mix)], axis=1)
     weights = significant_weights(terms_m / sigma_m[:, None], target, samples.stretch, _LARGEST_SCENE_GAIN)
     weights[1] = min(weights[1], _LARGEST_CN0_GAIN)
-    held_out_left_m = samples.mp_m - terms_m @ weights
-    profile_m = np.sqrt(sigma_profile(el_deg, held_out_left_m) ** 2 + mean_profile(el_deg, samples.scatter_m2))
+    held_out_residual_m = samples.mp_m - terms_m @ weights
+    profile_m = np.sqrt(sigma_profile(el_deg, held_out_residual_m) ** 2 + mean_profile(el_deg, samples.scatter_m2))
     cn0_term_m = weights[1] * cn0.fitted_m
-    left_m = samples.mp_m - weights[0] * terms_m[:, 0] - cn0_term_m
-    return _Blend(weights, cn0_term_m, left_m, held_out_left_m, profile_m, at_elevation(profile_m, el_deg))
+    residual_m = samples.mp_m - weights[0] * terms_m[:, 0] - cn0_term_m
+    return _Blend(weights, cn0_term_m, residual_m, held_out_residual_m, profile_m, at_elevation(profile_m, el_deg))
 
 
 def _repeat(samples: Samples, blend: _Blend, sky: Floats, tracks: Tracks, pairs: Pairs, lasting: float) -> _Repeat:
@@ -182,8 +191,8 @@ def _repeat(samples: Samples, blend: _Blend, sky: Floats, tracks: Tracks, pairs:
 
 def _outlook(samples: Samples, blends: list[_Blend], repeats: list[_Repeat]) -> Outlook:
     high = samples.lines.el_deg >= min(_QUOTED_MASK_DEG, np.median(samples.lines.el_deg))
-    before, scene, cn0, both = (np.mean((blend.held_out_left_m**2 + samples.scatter_m2)[high]) for blend in blends)
+    before, scene, cn0, both = (np.mean((blend.held_out_residual_m**2 + samples.scatter_m2)[high]) for blend in blends)
     alone, joined = repeats[0], repeats[-1]
     sky, new_track = before * (1 - alone.sky_share), both * (1 - joined.sky_share)
-    left = scene, cn0, sky, sky * (1 - alone.template_share), new_track, new_track * (1 - joined.template_share)
-    return Outlook(float(np.sqrt(before)), *(float(100 * (1 - variance / before)) for variance in left))
+    remaining = scene, cn0, sky, sky * (1 - alone.template_share), new_track, new_track * (1 - joined.template_share)
+    return Outlook(float(np.sqrt(before)), *(float(100 * (1 - variance / before)) for variance in remaining))

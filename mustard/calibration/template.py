@@ -1,4 +1,8 @@
-"""Turning what the other sources leave along each track into a template for the next time round."""
+"""The sidereal filter's template: the part of each track's residual that should return on the next pass.
+
+The residual goes through a Wiener filter, built on a Blackman–Tukey estimate of its spectrum with a Hann window. The
+constants are judgements, and some may be among those tuned on NYA1 and ALGO (see the package's docstring).
+"""
 
 from dataclasses import dataclass
 
@@ -9,20 +13,28 @@ from mustard.arrays import Floats
 from mustard.calibration.regression import SIGNIFICANT
 
 _LAGS = 12
+"""More lags resolve the spectrum more finely, and make its estimate noisier."""
 _FREQUENCIES = 128
 _LOOP_S = 20.0
+"""Samples this far apart are taken to share no tracking noise. A longer lag is safer, and misses quick fringes."""
 _SLOW_S = 900.0
+"""The running mean reaches this far each way. Farther keeps slower multipath, and more of an arc's bias."""
+_SPECTRUM_FLOOR = 1e-3
+"""This share of the variance keeps the estimated spectrum positive."""
 _NOISE_COLOURS = np.linspace(0.5, 1.0, 26)
 """The noise's spectrum is taken as a power of the whole spectrum: 0 would be white noise, and 1 is noise shaped like
 the multipath, as a receiver's smoothing makes it. A Wiener filter loses less by too high a guess than by too low."""
 _DISCOUNT_SPREAD = 0.15
+"""The spread of the discount's prior. A wider one follows the pairs sooner, noise included."""
+_DISCOUNT_PER_SHARE = 0.6
+"""The prior's mean is this times the share that repeats. More trusts the template above the day's own C/N0."""
 
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
     values: Floats
     share: float
-    """Of the variance of a new pass, what subtracting the filtered values should remove."""
+    """The share of a new pass's variance that subtracting the filtered values should remove."""
 
 
 def _step_s(arcs: Arcs) -> float:
@@ -53,7 +65,7 @@ def wiener_filtered(arcs: Arcs, along: Floats, quick_noise: float, passes: float
     if quick_noise >= quick:
         return Filtered(np.zeros(len(along)), 0.0)
     cosines = np.cos(np.outer((np.arange(_FREQUENCIES) + 0.5) * np.pi / _FREQUENCIES, np.arange(_LAGS + 1)))
-    spectrum = np.maximum(2 * cosines @ (covariance * taper) - covariance[0], 1e-3 * covariance[0])
+    spectrum = np.maximum(2 * cosines @ (covariance * taper) - covariance[0], _SPECTRUM_FLOOR * covariance[0])
     noise = _noise_spectrum(spectrum, quick_noise, max(covariance[0] / quick, 1.0))
     gain = (spectrum - noise) / (spectrum - noise + noise / passes)
     taps = gain @ cosines / _FREQUENCIES
@@ -79,12 +91,17 @@ def _noise_spectrum(spectrum: Floats, quick_noise: float, whole_over_quick: floa
     return np.asarray(np.minimum(noise, spectrum))
 
 
-def cn0_discount(left: Floats, cn0_change: Floats, share: float) -> float:
+def cn0_discount(residual: Floats, cn0_change: Floats, share: float) -> float:
     """How much of a change in the C/N0 term, between two passes along one track, is only the noise of C/N0.
 
-    `left` is what the other pass's template leaves of a sample. The better a signal repeats, the less of such a
-    change can be multipath, which gives the prior.
+    It is ridge regression towards a prior mean: the discount d minimises
+
+        |residual + d × cn0_change|² + precision × (d − prior)²,
+
+    where `residual` is what the other pass's template leaves of a sample. The better a signal repeats, the less of
+    such a change can be multipath, which gives the prior.
     """
-    precision = max(float(np.mean(left**2)), 1e-12) / _DISCOUNT_SPREAD**2 if len(left) else 1.0
-    discount = (0.6 * share * precision - cn0_change @ left) / (precision + cn0_change @ cn0_change)
+    prior = _DISCOUNT_PER_SHARE * share
+    precision = max(float(np.mean(residual**2)), 1e-12) / _DISCOUNT_SPREAD**2 if len(residual) else 1.0
+    discount = (prior * precision - cn0_change @ residual) / (precision + cn0_change @ cn0_change)
     return float(np.clip(discount, 0.0, 1.0)) if share else 0.0

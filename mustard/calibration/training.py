@@ -1,4 +1,8 @@
-"""Recorded data made ready to learn from."""
+"""Recorded data made ready to learn from.
+
+The samples are block means of MP. They carry the groups for k-fold cross-validation (satellites) and the clusters for
+robust standard errors (stretches). The constants are judgements, with no data set on record.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,15 +24,20 @@ from mustard.orbits.catalogue import Orbits
 from mustard.sky import Sky, look_at
 
 MASK_DEG = 5.0
+"""A lower mask adds the strongest multipath, but also the most slips and refraction."""
 FOLDS = 5
+"""With more folds each fit sees more of the data, and there are more fits to make."""
 _MOST_ROWS = 1_500_000
+"""Beyond this, epochs are skipped, which saves memory and loses the quickest fringes."""
 _COARSEST_THINNING_S = 30.0
 _SAMPLE_S = 10.0
 """Faster data are averaged to about this step, which keeps the fringes of a reflector 100 m away."""
 _FEWEST_STEPS = 1000
+"""A short recording is averaged less, so that about this many steps remain."""
 _FEWEST_SAMPLES = 200
 _FEWEST_SATELLITES = 3
 _STRETCH_S = 1200.0
+"""Longer stretches are more nearly independent, but fewer, which makes a standard error less sure."""
 _TOO_LITTLE = (
     f"too little data to fit: a signal needs {_FEWEST_SAMPLES} samples of code and carrier, from "
     f"{_FEWEST_SATELLITES} satellites above {MASK_DEG:.0f}°; a whole day is best"
@@ -64,7 +73,7 @@ class Training:
     sky: Sky
     multipath: Multipath
     samples: dict[str, Samples]
-    """By signal, for those with enough data. A signal's place here is its number in the calibration."""
+    """These are by signal, for those with enough data. A signal's place here is its number in the calibration."""
 
     @cached_property
     def signal(self) -> Ints:

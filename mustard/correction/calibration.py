@@ -23,8 +23,9 @@ MIXES: tuple[tuple[str, ...], ...] = ((), ("scene",), ("cn0",), ("scene", "cn0")
 """Sources overlap, so each choice of the first two has its own weights and its own repeat term."""
 
 STALE_DAYS = 30
+"""This is a judgement: sooner would warn of calibrations that still help, and later would miss a change of season."""
 _ELSEWHERE_M = 100.0
-"""Well beyond the error of a position from the code."""
+"""This is well beyond the error of a position from the code."""
 _LABELS = {"name", "description", "free", "calibration"}
 
 Time = Annotated[float, Field(ge=0, lt=1e10)]
@@ -39,7 +40,7 @@ class Record(BaseModel):
     receiver: str
     antenna: str
     position_ecef_m: tuple[float, float, float] | None
-    """None for an antenna that moved."""
+    """It is None for an antenna that moved."""
     start_s: Time
     end_s: Time
     scene_digest: str
@@ -82,9 +83,9 @@ class Weights:
     """How far each source is believed, by calibrated signal."""
 
     scene: Floats
-    """(signal, mix)"""
+    """(signal, mix): the gain on the scene's code error."""
     cn0: Floats
-    """(signal, mix)"""
+    """(signal, mix): the gain on the C/N0 term."""
     carrier: Floats
     """The scene's gain on the carrier."""
     sigma_m: Floats

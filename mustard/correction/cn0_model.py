@@ -3,6 +3,9 @@
 A ray of short delay moves the code and the amplitude together, both as the cosine of its phase, so the code error is
 about a delay times the ripple of C/N0. The ripples of all of a satellite's signals are mixed into one estimate, since
 a signal on the same carrier has the same fringes and may show them better. Maps then adjust it by direction.
+
+This is SNR-based multipath correction, as a linear model whose coefficients vary with direction. The constants are
+judgements, with no data set on record.
 """
 
 from dataclasses import dataclass
@@ -13,6 +16,7 @@ from mustard.arrays import Bools, Floats, Ints
 from mustard.correction.grids import map_nodes
 
 MOST_INPUTS = 6
+"""More signals average out more of C/N0's noise, and bring more coefficients to fit."""
 FACTORS = 3
 MAPPED_TERMS = 3
 _LONGEST_DELAY_M = 30.0

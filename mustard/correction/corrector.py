@@ -1,4 +1,8 @@
-"""The one corrector behind `mustard correct` and the live service."""
+"""The one corrector behind `mustard correct` and the live service.
+
+The code's correction is a weighted sum of the scene's term (after the receiver's Hatch filter), the C/N0 term and the
+repeat term. The constants are judgements, with no data set on record.
+"""
 
 from collections.abc import Collection
 
@@ -23,8 +27,11 @@ from mustard.scenario.model import Scenario
 from mustard.sky import Sky
 
 _ASSUMED_NOISE_M = 0.15
-"""Where nothing was measured, the variance is this squared, times 1 + 1 / sin² of the elevation."""
+"""Where nothing was measured, the variance is the usual elevation model: this squared, times 1 + 1 / sin²."""
 _LOWEST_EL_DEG = 5.0
+"""Below this elevation the assumed sigma stops growing."""
+_UNCONFIRMED_SHARE = 0.5
+"""This share of an uncalibrated prediction goes into the sigma. More makes a solver trust such signals less."""
 _ROWS_AT_ONCE = 16_384
 
 
@@ -75,7 +82,7 @@ class Corrector:
         noise_m = _ASSUMED_NOISE_M * np.sqrt(1 + np.sin(np.radians(np.maximum(sky.el_deg, _LOWEST_EL_DEG))) ** -2)
         # No data have confirmed the carrier of a signal that was not calibrated.
         carrier_m = scene.carrier_m * (self._learnt is None)
-        corrections = Corrections(code_m, carrier_m, np.hypot(noise_m, scene_m / 2), scene.blocked)
+        corrections = Corrections(code_m, carrier_m, np.hypot(noise_m, _UNCONFIRMED_SHARE * scene_m), scene.blocked)
         if self._learnt:
             self._learnt.fill_in(corrections, observations, sky, scene_m, scene.carrier_m, scene.excess_path_m)
         return corrections

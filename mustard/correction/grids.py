@@ -1,4 +1,8 @@
-"""The coarse grids on which a calibration keeps what varies slowly across the sky. Angles are in scene axes."""
+"""The coarse grids on which a calibration keeps what varies slowly across the sky. Angles are in scene axes.
+
+The spacings are judgements: closer knots follow more detail, each from fewer samples. They are closest at low
+elevations, where multipath changes fastest. Stored calibrations depend on them.
+"""
 
 import numpy as np
 

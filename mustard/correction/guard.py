@@ -1,4 +1,9 @@
-"""The guard: it watches the running multipath combination and fades out corrections that make a signal worse."""
+"""The guard: it watches the running multipath combination and fades out corrections that make a signal worse.
+
+It regresses the observed multipath on the predicted, by least squares with exponential forgetting, and tests the gain
+against break-even, with hysteresis. Break-even is exact; the other constants are judgements, with no data set on
+record.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -11,14 +16,17 @@ from mustard.links import SIGNAL_NAMES, signal_numbers
 from mustard.observations import Observations
 
 _MEMORY_S = 600.0
+"""A longer memory judges more surely, and notices a change later."""
 _FADE_S = 30.0
+"""A quicker fade ends the harm sooner, but looks more like a step to a solver."""
 _INDEPENDENT_S = 30.0
 """Multipath on one link takes about this long to give a fresh sample."""
 _FEWEST_SAMPLES = 12.0
+"""With fewer independent samples the standard error is itself too uncertain."""
 _BREAK_EVEN_GAIN = 0.5
 """If the data hold less than half of what is subtracted, subtracting it adds variance."""
 _DOUBT_TO_FADE, _DOUBT_TO_RESTORE = 1.5, 0.5
-"""Standard errors by which the gain must be beyond break-even."""
+"""The gain must be this many standard errors beyond break-even. Fewer act sooner, and more often by chance."""
 
 
 @dataclass(frozen=True)

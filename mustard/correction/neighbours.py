@@ -1,4 +1,8 @@
-"""Finding recorded samples near a direction: sums over them, and the tracks that pass by."""
+"""Finding recorded samples near a direction: sums over them, and the tracks that pass by.
+
+`sky_means` is kernel regression (Nadaraya–Watson, with a biweight kernel) shrunk towards zero, and a grid of cells is
+the spatial index. The constants are judgements, but see `mustard.calibration` on the tuning of the repeat term.
+"""
 
 from typing import NamedTuple
 
@@ -11,6 +15,7 @@ SAME_PASS_S = 7200.0
 """A satellite's samples nearer in time than this belong to the pass itself, and must not predict it."""
 
 # Half-widths in azimuth and elevation: fine fringes, the rings that level ground makes, and the near field.
+# A wider window averages more noise away, and more of the fringes with it.
 SKY_WINDOWS_DEG = ((1.1, 0.55), (12.0, 0.4), (2.5, 1.5))
 _EMPTY_SKY_SAMPLES = 3.0
 """Each sum counts this many samples of zero as well, so that a mean of few is shrunk."""
@@ -18,6 +23,7 @@ _RING_DEG, _SPOKE_DEG = 0.5, 2.0
 _RINGS, _SPOKES = 361, 180
 _LONGEST_HALF_STEP_DEG = 1.0
 _MOST_PASSES = 32
+"""This bounds the work for one direction; further passes would add little to the mean."""
 
 
 class Cells(NamedTuple):

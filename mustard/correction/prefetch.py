@@ -10,8 +10,9 @@ from mustard.prediction import Prediction, Predictor
 from mustard.sky import Sky
 
 _SAME_DIRECTION_RAD = 2e-8
-"""A shift of the antenna's position by 0.4 m. It changes a metre of multipath from 100 m away by under 0.1 mm."""
+"""This is a shift of the antenna by 0.4 m. It changes a metre of multipath from 100 m away by under 0.1 mm."""
 _REMEMBERED_S = 10.0
+"""This is a judgement: longer catches more signals that return, and traces more that do not."""
 
 
 class RecentSignals:
@@ -55,9 +56,9 @@ class Prefetch:
         row = order[np.searchsorted(links, wanted, sorter=order) % len(links)]
         prediction = Prediction(*(getattr(known, field.name)[row] for field in fields(known)))
 
-        turned = np.abs(np.nan_to_num(directions.direction[row]) - np.nan_to_num(sky.direction)).max(axis=1)
+        moved_rad = np.abs(np.nan_to_num(directions.direction[row]) - np.nan_to_num(sky.direction)).max(axis=1)
         retuned = np.nan_to_num(signals.frequency_hz[row]) != np.nan_to_num(observations.frequency_hz)
-        missed = (links[row] != wanted) | retuned | (turned > _SAME_DIRECTION_RAD)
+        missed = (links[row] != wanted) | retuned | (moved_rad > _SAME_DIRECTION_RAD)
         if missed.any():
             traced = self._predictor.predict(observations.select(missed), sky.select(missed))
             for field in fields(traced):

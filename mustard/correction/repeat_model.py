@@ -3,6 +3,10 @@
 Looking a satellite up by its place in the sky, and not by the clock, gives each satellite its own repeat time, on any
 later day, and notices when its track has drifted or it has been moved. Where a satellite does not retrace a track,
 as Galileo's do not from one day to the next, the tracks of other satellites on the same carrier stand in: a sky map.
+
+The template is a sidereal filter with a repeat time for each satellite (compare Choi et al., "Modified sidereal
+filtering", Geophysical Research Letters, 2004). The sky map is a multipath hemispherical map, with smooth windows in
+place of fixed cells.
 """
 
 from dataclasses import dataclass
@@ -86,12 +90,12 @@ class SkyMap:
 
 @dataclass(frozen=True, eq=False)
 class RepeatModel:
-    """What was learnt. The last axis but the windows' is the mix: which of the other sources are in use."""
+    """What was learnt, for each mix: each choice of the other sources."""
 
     residual: Floats
-    """(sample, mix): what the other sources left, in units of their sigma."""
+    """(sample, mix): the residual after the other sources, in units of its sigma."""
     sky_weight: Floats
-    """(signal, mix, window)"""
+    """(signal, mix, window): the gain on each window's mean residual."""
     template_m: Floats
     """(sample, mix): what to add when the satellite retraces this track."""
     cn0_discount: Floats

@@ -1,4 +1,8 @@
-"""The ripple of C/N0, as far as it can be known at each epoch."""
+"""The ripple of C/N0, as far as it can be known at each epoch.
+
+An exponential moving average is subtracted as a high-pass filter, and a bank of first-order low-pass filters follows.
+The times are judgements, with no data set on record; stored calibrations depend on them.
+"""
 
 import numpy as np
 
@@ -7,8 +11,11 @@ from mustard.jit.kernel import kernel
 from mustard.links import LINKS
 
 _LEVEL_S = 900.0
+"""A longer mean keeps slower fringes, and more of the drift in the satellite's power."""
 _SCALES_S = (25.0, 80.0, 300.0)
+"""These are spread evenly in the logarithm. Each further scale adds coefficients to fit."""
 _LONGEST_GAP_S = 300.0
+"""After a longer gap the filters restart, which loses their level but carries no stale state on."""
 _HIGHEST_FRINGE_DB = 7.0
 """A ray as strong as the direct one adds 6 dB."""
 _POWER_STEP_S = 70.0

@@ -1,4 +1,16 @@
-"""The multipath combination as a live stream allows it: epoch by epoch, with no arc mean to remove."""
+"""The multipath combination as a live stream allows it: epoch by epoch, with no arc mean to remove.
+
+For a code P at frequency f, and its satellite's highest and lowest carriers Φ_h and Φ_l in metres,
+
+    MP = P − Φ_h − k (Φ_h − Φ_l),    k = (1/f² + 1/f_h²) / (1/f_l² − 1/f_h²),    or k = 0 on a single band.
+
+With f = f_h this is Byun et al. eq. 9, and with f = f_l eq. 10. In place of the arc's mean, a running mean m is taken
+from each sample x, with the weights of a Hatch filter of time constant τ:
+
+    m ← m + a (x − m),    x ← x − m,    a = Δt / (min(age, τ) + Δt).
+
+The constants are judgements, with no data set on record.
+"""
 
 import numpy as np
 
@@ -8,10 +20,14 @@ from mustard.observations import Observations
 from mustard.signals import SPEED_OF_LIGHT_M_S
 
 _HIGH_PASS_S = 300.0
-"""Applied twice, which removes the ambiguity and, on a single band, the steady drift of the ionosphere."""
+"""This is τ. The filter runs twice, which removes the ambiguity and, on a single band, the steady drift of the
+ionosphere. A longer τ keeps slower multipath, and more of the ionosphere."""
 _LONGEST_GAP_S = 125.0
+"""This bridges three missing epochs at 30 s."""
 _LARGEST_STEP_M = 10.0
+"""A larger step is taken for a slip. A lower limit would restart on strong multipath."""
 _FEWEST_HZ_APART = 100e6
+"""Closer bands would multiply the carriers' errors by more than about 12."""
 
 
 class RunningMultipath:
@@ -23,7 +39,7 @@ class RunningMultipath:
         self._age_s = np.zeros(LINKS)
         self._last_m = np.zeros(LINKS)
         self._means_m = np.zeros((LINKS, 2, 2))
-        """By link, by stage of the filter, observed and predicted."""
+        """The running means, by link and stage of the filter, of the observed and the predicted error."""
 
     def ripples(self, observations: Observations, predicted_m: Floats) -> tuple[Floats, Floats]:
         """The observed and predicted code error by row, through the same high-pass filter; NaN where there is none."""
@@ -55,7 +71,7 @@ class RunningMultipath:
 
 
 def _combination(observations: Observations, link: Ints) -> tuple[Floats, Ints, Bools]:
-    """Each row's code minus its satellite's highest and lowest carriers, a number for that pair, and their slips."""
+    """By row: MP, a number for its pair of carriers, and whether either of them slipped."""
     frequency_hz = observations.frequency_hz
     phase_m = observations.phase_cycles * SPEED_OF_LIGHT_M_S / frequency_hz
     names, satellite = observations.satellites

@@ -11,7 +11,7 @@ from mustard.tracing.vectors import Vector, dot, norm, store, vector
 
 _SAME_CORNER_M = CONTACT_M / 10
 _BETWEEN_BOUNCES_M = 1e7
-"""Added to the places of the edge ends for each bounce: far more than any scene spans."""
+"""This offset, far more than any scene spans, keeps the edge ends of each bounce apart from the others'."""
 
 
 @kernel

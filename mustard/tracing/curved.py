@@ -138,7 +138,7 @@ def find_creeping(scene: Scene, shell: Shell, route: Route, found: Found) -> Non
 
 @subkernel
 def _is_lit_on(scene: Scene, shell: Shell, route: Route, point: Vector) -> bool:
-    """Where a mast stands square on a bounce, a ray may reflect while it creeps: it first touches the mast's image."""
+    """Where a mast stands square on a bounce's face, a ray may reflect as it creeps: it first touches its image."""
     if route.before != NONE and not shell.spherical:
         face = scene.faces[route.before]
         normal = vector(face.normal)

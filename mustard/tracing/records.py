@@ -13,7 +13,7 @@ CONTACT_M = 1e-3
 IN_PLANE_M = 2e-8
 """An antenna this near the plane of a face is on neither side. One that lies on the face itself is lifted farther."""
 NEAR_M = 73.0
-"""The reach of a bounce that is not `long_range`: it serves the wedges this near the antenna, or its image."""
+"""A bounce that is not `long_range` serves only the wedges this near the antenna, or its image."""
 FAR_M = 1e9
 """Stands for the distance of a satellite, and for the reach of the ground."""
 NONE = -1
@@ -198,11 +198,11 @@ class EdgeEnd(Record):
 
     point: Triple
     beside: Triple
-    """Where its legs are tested. In the first edge end of a convex corner, a point that serves them all."""
+    """Where its legs are tested. A convex corner's first edge end holds one point that serves all of its ends."""
     end: int
     """The row after the corner's last edge end. Like `convex`, it is kept in the corner's first."""
     place: float
-    """Equal for the edge ends of one corner, and so sorts them together."""
+    """It is equal for the edge ends of one corner, and so sorts them together."""
     inward: float
     """+1 if the wedge runs from here along its tangent, −1 if against it, 0 if another wedge carries it on."""
     wedge: int

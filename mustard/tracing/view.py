@@ -19,7 +19,7 @@ from mustard.tracing.wedges import list_wedges
 
 _CLEARANCE_M = 1e-7
 _LARGE, _LONG_RANGE = 0.27, 5.3
-"""A face's width over its distance from the antenna: to give a bounce, and to give a long-range one."""
+"""A face needs these ratios of width to distance from the antenna to give a bounce, and a long-range one."""
 
 
 class View(NamedTuple):

@@ -1,6 +1,9 @@
 """Mustard predicts GNSS multipath from a description of the antenna's surroundings.
 
-The names in `__all__` are its public interface; its modules are internal.
+The names in `__all__` are its public interface; its modules are internal. They form this pipeline:
+
+    scenario, orbits, motion -> sky -> tracing -> antenna -> receiver -> prediction -> correction
+    observations -> analysis -> calibration -> correction
 """
 
 from typing import TYPE_CHECKING

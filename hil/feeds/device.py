@@ -31,7 +31,7 @@ class _DeviceFeed(Feed):
         self._largest_backlog_bytes = largest_backlog_bytes
         self._backlog: deque[bytes] = deque()
         self._backlog_bytes = 0
-        self._second_greeting = self._unsent = b""
+        self._second_catch_up = self._unsent = b""
         self._progress_s = time.monotonic()
         self._changed = threading.Condition()
         self._closing = threading.Event()
@@ -55,7 +55,7 @@ class _DeviceFeed(Feed):
                 self.status.dropped_bytes += len(self._take())
                 self.status.problem = f"{self.status.address} is too slow for the stream, and loses epochs"
             if ends_epoch:
-                data, self._second_greeting = data + self._second_greeting, b""
+                data, self._second_catch_up = data + self._second_catch_up, b""
             self._backlog.append(data)
             self._backlog_bytes += len(data)
             self._changed.notify()
@@ -94,7 +94,7 @@ class _DeviceFeed(Feed):
                 self.status.clients = int(present)
                 self._backlog.clear()
                 self._backlog_bytes = 0
-                self._unsent = self._second_greeting = self.catch_up if present else b""
+                self._unsent = self._second_catch_up = self.catch_up if present else b""
                 if present:
                     self.status.problem = ""
 

@@ -59,7 +59,7 @@ class MsmStream:
 
     def add_ephemeris(self, ephemeris: Ephemeris) -> None:
         self._ephemerides[kind_of(ephemeris)] = frame = _encoded(ephemeris)
-        self._renew_greeting()
+        self._renew_catch_up()
         self._publish(frame)
 
     def wants_ephemerides(self, time_s: float) -> bool:
@@ -68,7 +68,7 @@ class MsmStream:
     def repeat_ephemerides(self, current: Sequence[Ephemeris], time_s: float) -> None:
         self._ephemerides = {kind_of(ephemeris): _encoded(ephemeris) for ephemeris in current}
         self._ephemerides_sent_s = time_s
-        self._renew_greeting()
+        self._renew_catch_up()
         self._publish(b"".join(self._ephemerides.values()))
 
     def send(self, observations: Observations, errors: Corrections, drop: Bools, position_ecef_m: Floats) -> None:
@@ -79,7 +79,7 @@ class MsmStream:
             self._position_ecef_m, self._station_sent_s = position_ecef_m, -np.inf
         if abs(time_s - self._station_sent_s) >= _STATION_STEP_S:
             station, self._station_sent_s = self._station(), time_s
-            self._renew_greeting()
+            self._renew_catch_up()
         measurements = self._encoder.encode(observations, errors.code_m, errors.carrier_m, drop)
         self._publish(station + measurements, ends_epoch=True)
 
@@ -92,7 +92,7 @@ class MsmStream:
             return b"".join(self._sources_own.values())
         return encode_position(self._position_ecef_m) if np.isfinite(self._position_ecef_m[0]) else b""
 
-    def _renew_greeting(self) -> None:
+    def _renew_catch_up(self) -> None:
         catch_up = self._station() + b"".join(self._ephemerides.values())
         for feed in self._feeds:
             feed.catch_up = catch_up

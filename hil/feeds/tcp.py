@@ -47,7 +47,7 @@ class _Client:
     request: bytes = b""
     reply: Reply | None = None
     backlog: bytearray = field(default_factory=bytearray)
-    second_greeting: bytes = b""
+    second_catch_up: bytes = b""
     replayed_bytes: int | None = None
     """Its place in the spool; None if it gets what is published as it comes."""
     talks: bool = True
@@ -106,8 +106,8 @@ class TcpFeed(Feed):
                     client.queue(data)
                 if ends_epoch:
                     # RTKLIB dates broadcast messages by the last epoch, and ignores some until it has seen one.
-                    client.queue(client.second_greeting)
-                    client.second_greeting = b""
+                    client.queue(client.second_catch_up)
+                    client.second_catch_up = b""
                 self._send(client)
 
     def is_drained(self) -> bool:
@@ -197,8 +197,8 @@ class TcpFeed(Feed):
         if reply.streams and self._spool and time.monotonic() - self._first_at < self._from_start_s:
             client.replayed_bytes = 0
         elif reply.streams:
-            client.second_greeting = self.catch_up
-            client.queue(client.second_greeting)
+            client.second_catch_up = self.catch_up
+            client.queue(client.second_catch_up)
         self._send(client)
 
     def _send(self, client: _Client) -> None:

@@ -128,10 +128,10 @@ def test_the_stored_frames_give_a_new_client_every_ephemeris(shared, name, proto
     decoder, data = StreamDecoder(), log_bytes(shared, name)
     messages = decoded(data, object, decoder)
     epoch = [message for message in messages if isinstance(message, Epoch)][-1]
-    greeting = b"".join(frame.data for frame in epoch.frames) + decoder.ephemeris_frames()
+    catch_up = b"".join(frame.data for frame in epoch.frames) + decoder.ephemeris_frames()
     satellites = {message.satellite for message in messages if isinstance(message, Ephemeris)}
-    assert {e.satellite for e in decoded(greeting, Ephemeris, StreamDecoder(epoch.time_s))} == satellites
-    theirs = {key[0] for key in rtklib_decodes(greeting, protocol, epoch.time_s).ephemerides}
+    assert {e.satellite for e in decoded(catch_up, Ephemeris, StreamDecoder(epoch.time_s))} == satellites
+    theirs = {key[0] for key in rtklib_decodes(catch_up, protocol, epoch.time_s).ephemerides}
     assert theirs == satellites - {"C59", "C60"}  # beyond this RTKLIB's table
 
 

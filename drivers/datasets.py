@@ -1,11 +1,10 @@
-"""To and from georinex's xarray datasets and NetCDF files. They need the `xarray` extra."""
+"""To and from georinex's xarray datasets and NetCDF files. xarray is slow to import, so it waits until needed."""
 
-import importlib
 import re
 import tempfile
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -38,15 +37,10 @@ _KEPLER_FIELDS = (
 )
 
 
-def _xarray() -> ModuleType:
-    try:
-        return importlib.import_module("xarray")
-    except ImportError:
-        raise InputError("xarray datasets and NetCDF files need Mustard's `xarray` extra; install it") from None
-
-
 def to_xarray(observations: Observations) -> Dataset:
     """The dataset that georinex would give for a RINEX 3 file: `C1C`, `L1C`, `L1Clli`, ... over `time` and `sv`."""
+    import xarray
+
     (satellites, satellite), (signals, signal) = observations.satellites, observations.signals
     lock = np.where(np.isnan(observations.phase_cycles), np.nan, observations.slip + 2.0 * observations.half_cycle)
     columns = {
@@ -68,7 +62,7 @@ def to_xarray(observations: Observations) -> Dataset:
         "position": list(station.position_ecef_m or ()),
         "glonass_channels": " ".join(f"{name}:{channel}" for name, channel in observations.glonass_channels.items()),
     }  # fmt: skip
-    return _xarray().Dataset(
+    return xarray.Dataset(
         {name: (("time", "sv"), grid) for name, grid in grids.items()},
         coords={"time": to_datetime64(observations.times_s).astype("datetime64[ns]"), "sv": satellites},
         attrs={name: value for name, value in attributes.items() if value},
@@ -182,7 +176,11 @@ def ephemerides_of(dataset: Dataset, file: str | None, remarks: Remarks) -> list
 
 def load_groups(content: Content) -> dict[str, Dataset]:
     """The `OBS` and `NAV` groups of a NetCDF file, as far as it has them. A dataset saved by xarray has no group."""
-    xarray, groups = _xarray(), {}
+    import xarray
+
+    if not find_spec("netCDF4"):
+        raise InputError("NetCDF files need the `xarray` extra: pip install 'netCDF4>=1.7'", content.name)
+    groups = {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "dataset.nc"
         with path.open("wb") as file:

@@ -1,6 +1,6 @@
 """Switching on a u-blox receiver's raw output, in RAM only: a restart brings back the settings that it had.
 
-Generation 9 and later take CFG-VALSET, generation 8 takes CFG-MSG. Keys and layouts are those of pyubx2's tables.
+Generation 9 and later take CFG-VALSET, generation 8 takes CFG-MSG. pyubx2 gives each key's number.
 """
 
 import struct
@@ -15,9 +15,8 @@ ACK, NAK = b"\x05\x01", b"\x05\x00"
 CFG_PRT, CFG_MSG, CFG_VALSET = b"\x06\x00", b"\x06\x01", b"\x06\x8a"
 MON_VER, MON_COMMS = b"\x0a\x04", b"\x0a\x36"
 RAM_LAYER = 1
-UART1, UART2, USB = 1, 2, 3
-UBX_OUTPUT_KEYS = (0x10720001, 0x10740001, 0x10760001, 0x10780001, 0x107A0001)
-"""By port number: I2C, UART1, UART2, USB, SPI."""
+PORTS = ("I2C", "UART1", "UART2", "USB", "SPI")
+"""In the order of the numbers that the receiver gives them."""
 
 VERSION_POLL = ubx_frame(MON_VER[0], MON_VER[1], b"")
 """A question that changes nothing, to make a receiver speak whose outputs are all off."""
@@ -26,20 +25,32 @@ _ANSWER_TIME_S = 1.5
 _TRIES = 2
 
 
+def _key(name: str) -> int:
+    from pyubx2 import cfgname2key
+
+    return int(cfgname2key(name)[0])
+
+
+def protocol_key(port: str) -> int:
+    """The key that lets UBX out of `port`."""
+    return _key(f"CFG_{port}OUTPROT_UBX")
+
+
 @dataclass(frozen=True)
 class Output:
     name: str
     message: bytes
     """Class and id."""
-    first_key: int
-    """The key of its rate on port 0; the other ports follow in order."""
+
+    def rate_key(self, port: str) -> int:
+        return _key(f"CFG_MSGOUT_UBX_{self.name.replace('-', '_')}_{port}")
 
 
-RAW_OUTPUTS = (Output("RXM-RAWX", b"\x02\x15", 0x209102A4), Output("RXM-SFRBX", b"\x02\x13", 0x20910231))
+RAW_OUTPUTS = (Output("RXM-RAWX", b"\x02\x15"), Output("RXM-SFRBX", b"\x02\x13"))
 OPTIONAL_OUTPUTS = (
-    Output("NAV-PVT", b"\x01\x07", 0x20910006),
-    Output("NAV-ATT", b"\x01\x05", 0x2091001F),
-    Output("NAV-RELPOSNED", b"\x01\x3c", 0x2091008D),
+    Output("NAV-PVT", b"\x01\x07"),
+    Output("NAV-ATT", b"\x01\x05"),
+    Output("NAV-RELPOSNED", b"\x01\x3c"),
 )
 
 
@@ -57,8 +68,8 @@ class _Answer:
     payload: bytes = b""
 
 
-def _by_key(ports: tuple[int, ...], output: Output) -> _Request:
-    keys = [key for port in ports for key in (UBX_OUTPUT_KEYS[port], output.first_key + port)]
+def _by_key(ports: tuple[str, ...], output: Output) -> _Request:
+    keys = [key for port in ports for key in (protocol_key(port), output.rate_key(port))]
     return _Request(CFG_VALSET, bytes((0, RAM_LAYER, 0, 0)) + b"".join(struct.pack("<IB", key, 1) for key in keys))
 
 
@@ -67,15 +78,15 @@ def _by_id(output: Output) -> _Request:
     return _Request(CFG_MSG, output.message + b"\x01")
 
 
-def _our_ports() -> Generator[_Request, _Answer, tuple[int, ...]]:
+def _our_ports() -> Generator[_Request, _Answer, tuple[str, ...]]:
     """The port that we are on, so that another device's link is not flooded; if unknown, the two usual ones."""
     settings = (yield _Request(CFG_PRT)).payload
-    if settings and settings[0] < len(UBX_OUTPUT_KEYS):
-        return (settings[0],)
+    if settings and settings[0] < len(PORTS):
+        return (PORTS[settings[0]],)
     # Firmware that has dropped CFG-PRT names the port in bits 4 to 2 of txErrors, counting from 1.
     traffic = (yield _Request(MON_COMMS)).payload
     port = (traffic[2] >> 2 & 7) - 1 if len(traffic) > 2 else -1
-    return (port,) if 0 <= port < len(UBX_OUTPUT_KEYS) else (UART1, USB)
+    return (PORTS[port],) if 0 <= port < len(PORTS) else ("UART1", "USB")
 
 
 def _dialogue() -> Generator[_Request, _Answer, Notice]:

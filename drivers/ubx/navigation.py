@@ -1,8 +1,13 @@
-"""u-blox's own solution: position, attitude, satellite list and text messages; and writing the first two."""
+"""u-blox's own solution: position, attitude, satellite list and text messages; and writing the first two.
+
+pyubx2 reads the NAV messages. It rounds a scaled field to 12 decimals, far below the finest step here, 1e-7°.
+Its encoder truncates (2.5° becomes 2.49999°), so the writing is ours.
+"""
 
 import math
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,72 +19,85 @@ from mustard.arrays import Floats
 from mustard.frames import ecef_from_geodetic, ecef_from_local, geodetic_from_ecef
 from mustard.gpstime import WEEK_S, from_calendar, nearest, to_datetime, to_utc
 
-NAV_PVT, NAV_ATT, NAV_RELPOSNED, NAV_SAT, NAV_EOE = (1, 0x07), (1, 0x05), (1, 0x3C), (1, 0x35), (1, 0x61)
+NAV_PVT, NAV_PVAT, NAV_ATT, NAV_RELPOSNED = (1, 0x07), (1, 0x17), (1, 0x05), (1, 0x3C)
+NAV_SAT, NAV_EOE = (1, 0x35), (1, 0x61)
+
+Fields = Any
+"""A `pyubx2.UBXMessage`, whose attributes are named after u-blox's interface description."""
 
 # Time of week, UTC date and time, validity, time accuracy and fraction, fix type, flags, satellites, longitude,
 # latitude, two heights, two accuracies, velocity north, east and down, speed, course, two accuracies, PDOP.
 _PVT = struct.Struct("<IH5BBIiBBxB4i2I5i2IH14x")
-# Time of week, validity, UTC date and time to the minute, fix type, flags, satellites, longitude, latitude, height.
-_PVAT = struct.Struct("<IxBH4B12xBBxB3i76x")
-_DATE_AND_TIME_VALID, _FULLY_RESOLVED, _FIX_OK = 3, 4, 1
-_FIXES_WITH_HEIGHT = (1, 3, 4, 5)  # dead reckoning, 3-D, both, and time only at a surveyed position
 # Time of week, then roll, pitch and heading, then their accuracies, in 1e-5 degree.
 _ATT = struct.Struct("<I4x3i3I")
-# By version: time of week, north, east and down in cm, the same in 0.1 mm, flags.
-_RELPOSNED = {0: struct.Struct("<4xI3i3b13xI"), 1: struct.Struct("<4xI3i12x3b25xI")}
-_BASELINE_VALID, _BASE_MOVING, _HEADING_VALID = 0x04, 0x20, 0x100
-_SATELLITE = struct.Struct("<3Bbh6x")  # gnssId, svId, C/N0, elevation, azimuth
+_PVAT_BYTES = 116
+_RELPOSNED_BYTES_BY_VERSION = {0: 40, 1: 64}
+_SAT_HEADER_BYTES, _SAT_BYTES_EACH = 8, 12
+_DATE_AND_TIME_VALID, _FULLY_RESOLVED, _FIX_OK = 3, 4, 1
+_FIXES_WITH_HEIGHT = (1, 3, 4, 5)  # dead reckoning, 3-D, both, and time only at a surveyed position
+
+
+def _fields(kind: tuple[int, int], payload: bytes, length: int, name_bits: bool = False) -> Fields:
+    """pyubx2 makes wrong numbers of a cut payload without complaint, so the length is checked first.
+
+    Flags stay bytes unless `name_bits`, which nearly doubles the time that a NAV-PVT takes.
+    """
+    from pyubx2 import GET, UBXMessage
+
+    if len(payload) != length:
+        raise ValueError("its length is wrong")
+    return UBXMessage(*kind, GET, parsebitfield=name_bits, payload=payload)
 
 
 def _pvt(payload: bytes, clock: StreamClock) -> Report | None:
-    values = _PVT.unpack(payload)
-    return _fix(clock, values[0], values[1:6], values[7], values[10:16], "NAV-PVT")
+    return _fix(_fields(NAV_PVT, payload, _PVT.size), clock)
 
 
 def _pvat(payload: bytes, clock: StreamClock) -> Report | None:
-    values = _PVAT.unpack(payload)
-    return _fix(clock, values[0], values[2:7], values[1], values[7:], "NAV-PVAT")
+    return _fix(_fields(NAV_PVAT, payload, _PVAT_BYTES), clock)
 
 
-def _fix(
-    clock: StreamClock, time_ms: int, utc: Sequence[int], valid: int, solution: Sequence[int], source: str
-) -> Report | None:
+def _fix(fix: Fields, clock: StreamClock) -> Report | None:
     """The UTC date gives only the week, so a leap second that the receiver has yet to learn does no harm."""
-    if valid & _DATE_AND_TIME_VALID != _DATE_AND_TIME_VALID:
+    if fix.valid[0] & _DATE_AND_TIME_VALID != _DATE_AND_TIME_VALID:
         return None
     try:
-        date_s = from_calendar(*utc)
+        date_s = from_calendar(fix.year, fix.month, fix.day, fix.hour, fix.min)
     except ValueError:
         raise ValueError("its date is impossible") from None
-    time_s = clock.set(nearest(time_ms * 1e-3, WEEK_S, date_s))
-    fix, flags, _, lon, lat, height_mm = solution
-    if not flags & _FIX_OK or fix not in _FIXES_WITH_HEIGHT:
+    time_s = clock.set(nearest(fix.iTOW * 1e-3, WEEK_S, date_s))
+    if not fix.flags[0] & _FIX_OK or fix.fixType not in _FIXES_WITH_HEIGHT:
         return None
-    if abs(lat) > 90e7:
+    if abs(fix.lat) > 90:
         raise ValueError("its latitude is impossible")
-    return PositionReport(time_s, ecef_from_geodetic(lat * 1e-7, lon * 1e-7, height_mm * 1e-3), source)
+    return PositionReport(time_s, ecef_from_geodetic(fix.lat, fix.lon, fix.height * 1e-3), fix.identity)
 
 
 def _attitude(payload: bytes, clock: StreamClock) -> Report | None:
-    time_ms, *values = _ATT.unpack(payload)
-    if not any(values[3:]) or (time_s := clock.of_week(time_ms * 1e-3)) is None:
+    """An angle whose accuracy is 0 was not measured."""
+    att = _fields(NAV_ATT, payload, _ATT.size)
+    if not (att.accHeading or att.accPitch or att.accRoll) or (time_s := clock.of_week(att.iTOW * 1e-3)) is None:
         return None
-    roll, pitch, heading = (values[axis] * 1e-5 if values[3 + axis] else math.nan for axis in range(3))
-    return AttitudeReport(time_s, heading % 360, pitch, roll, "NAV-ATT")
+    return AttitudeReport(
+        time_s,
+        att.heading % 360 if att.accHeading else math.nan,
+        att.pitch if att.accPitch else math.nan,
+        att.roll if att.accRoll else math.nan,
+        "NAV-ATT",
+    )
 
 
 def _baseline(payload: bytes, clock: StreamClock) -> Report | None:
     """The line from the moving base's antenna to this one is taken to point forward."""
-    if not payload or payload[0] not in _RELPOSNED:
+    if not payload or payload[0] not in _RELPOSNED_BYTES_BY_VERSION:
         raise ValueError("its version is unknown")
-    time_ms, *parts, flags = _RELPOSNED[payload[0]].unpack(payload)
-    north, east, down = (parts[axis] + parts[3 + axis] * 0.01 for axis in range(3))
-    needed = _BASELINE_VALID | (_HEADING_VALID if payload[0] else 0)
-    if flags & needed != needed or not (north or east):
+    line = _fields(NAV_RELPOSNED, payload, _RELPOSNED_BYTES_BY_VERSION[payload[0]], name_bits=True)
+    north, east, down = line.relPosN, line.relPosE, line.relPosD  # pyubx2 has added the high-precision parts
+    if not line.relPosValid or (line.version > 0 and not line.relPosHeadingValid) or not (north or east):
         return None
-    if not flags & _BASE_MOVING:
+    if not line.isMoving:
         raise ValueError("its baseline runs to a fixed base station, so it is no attitude")
-    if (time_s := clock.of_week(time_ms * 1e-3)) is None:
+    if (time_s := clock.of_week(line.iTOW * 1e-3)) is None:
         return None
     heading, pitch = math.atan2(east, north), math.atan2(-down, math.hypot(north, east))
     return AttitudeReport(time_s, math.degrees(heading) % 360, math.degrees(pitch), math.nan, "NAV-RELPOSNED")
@@ -87,8 +105,13 @@ def _baseline(payload: bytes, clock: StreamClock) -> Report | None:
 
 def _view(payload: bytes, clock: StreamClock) -> Report | None:
     """NAV-SAT has one C/N0 for a satellite; it is put down to the system's first signal."""
+    count = int.from_bytes(payload[5:6])  # numSvs
+    sky = _fields(NAV_SAT, payload, _SAT_HEADER_BYTES + count * _SAT_BYTES_EACH)
     rows = []
-    for gnss_id, sv_id, cn0, el, az in _SATELLITE.iter_unpack(payload[8:]):
+    for number in range(1, count + 1):
+        gnss_id, sv_id, cn0, el, az = (
+            getattr(sky, f"{field}_{number:02}") for field in ("gnssId", "svId", "cno", "elev", "azim")
+        )
         if name := satellite_named(gnss_id, sv_id):
             az_deg, el_deg = (az, el) if abs(el) <= 90 else (math.nan, math.nan)
             rows.append((name, SIGNALS[gnss_id][0], az_deg, el_deg, cn0 or math.nan))
@@ -101,7 +124,7 @@ def _text(level: Level) -> Callable[[bytes, StreamClock], Report]:
 
 READERS: dict[tuple[int, int], tuple[str, Callable[[bytes, StreamClock], Report | None]]] = {
     NAV_PVT: ("NAV-PVT", _pvt),
-    (1, 0x17): ("NAV-PVAT", _pvat),
+    NAV_PVAT: ("NAV-PVAT", _pvat),
     NAV_SAT: ("NAV-SAT", _view),
     NAV_ATT: ("NAV-ATT", _attitude),
     NAV_RELPOSNED: ("NAV-RELPOSNED", _baseline),
@@ -109,7 +132,7 @@ READERS: dict[tuple[int, int], tuple[str, Callable[[bytes, StreamClock], Report 
     (4, 1): ("INF-WARNING", _text("warning")),
     (4, 2): ("INF-NOTICE", _text("info")),
 }
-"""By class and id. A reader raises `ValueError` or `struct.error` for a payload that it cannot use."""
+"""By class and id. A reader raises `ValueError` for a payload that it cannot use."""
 
 
 def _time_of_week_ms(time_s: float) -> int:

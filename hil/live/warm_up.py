@@ -1,4 +1,4 @@
-"""A made-up epoch through every stage, so that compiling and first calls are over before the first real one."""
+"""A made-up epoch through every stage, so that compiling, imports and first calls are over before a real one."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from drivers.messages.types import Epoch
 from drivers.rtcm.msm_encoder import Msm7Encoder
 from drivers.streams.decoder import StreamDecoder
 from drivers.streams.rewriting import corrected_frames
+from drivers.ubx.navigation import encode_pvt
 from drivers.ubx.rawx import RawxEncoder
 from hil.live.engine import Engine
 from mustard import frames, gpstime
@@ -32,7 +33,8 @@ def warm_up(engine: Engine) -> None:
     if engine.corrector:
         engine.corrector.predictor.predict(observations, sky)
         Guard().apply(observations, Corrections(errors_m, errors_m, errors_m, observations.slip))
-    for stream in (RawxEncoder().encode(observations), Msm7Encoder().encode(observations, errors_m, errors_m)):
+    ubx = encode_pvt(_TIME_S, position_ecef_m[0]) + RawxEncoder().encode(observations)
+    for stream in (ubx, Msm7Encoder().encode(observations, errors_m, errors_m)):
         decoder = StreamDecoder(_TIME_S)
         for message in (message for frame in Framer().feed(stream) for message in decoder.decode(frame)):
             if isinstance(message, Epoch):

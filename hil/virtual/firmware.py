@@ -6,7 +6,8 @@ from collections.abc import Callable
 from drivers.framing import Framer, ubx_frame
 from drivers.ubx import configure as ubx
 
-_PORTS = range(len(ubx.UBX_OUTPUT_KEYS))
+_OWN_PORT = "USB"
+_OWN_PORT_NUMBER = ubx.PORTS.index(_OWN_PORT)
 
 
 def _frame(message: bytes, payload: bytes) -> bytes:
@@ -28,7 +29,8 @@ class Firmware:
         self._generation = generation
         self._off = {output.message for output in ubx.RAW_OUTPUTS if raw_off}
         self._messages = {output.message for output in outputs}
-        self._rate_keys = {output.first_key + port: (output.message, port) for output in outputs for port in _PORTS}
+        self._rate_keys = {output.rate_key(port): (output.message, port) for output in outputs for port in ubx.PORTS}
+        self._keys = {*self._rate_keys, *map(ubx.protocol_key, ubx.PORTS)}
         self._framer = Framer()
 
     def sends(self, frame: bytes) -> bool:
@@ -42,7 +44,7 @@ class Firmware:
         if message == ubx.MON_VER:
             return _frame(message, struct.pack("30s10s", b"Mustard virtual receiver", b"%d" % self._generation))
         if message == ubx.CFG_PRT and not payload:
-            return _frame(message, struct.pack("<B11xHH4x", ubx.USB, 1, 1)) + _frame(ubx.ACK, message)
+            return _frame(message, struct.pack("<B11xHH4x", _OWN_PORT_NUMBER, 1, 1)) + _frame(ubx.ACK, message)
         if message[0] != ubx.CFG_MSG[0]:
             return b""
         setters: dict[bytes, Callable[[bytes], bool]] = {ubx.CFG_MSG: self._set_by_id, ubx.CFG_VALSET: self._set_by_key}
@@ -52,7 +54,7 @@ class Firmware:
         """CFG-MSG holds one rate for this port, or one for each of six."""
         if len(payload) not in (3, 8) or payload[:2] not in self._messages:
             return False
-        self._switch(payload[:2], payload[2 if len(payload) == 3 else 2 + ubx.USB])
+        self._switch(payload[:2], payload[2 if len(payload) == 3 else 2 + _OWN_PORT_NUMBER])
         return True
 
     def _set_by_key(self, payload: bytes) -> bool:
@@ -62,11 +64,11 @@ class Firmware:
         rates, rest = {}, payload[4:]
         while rest:
             key = int.from_bytes(rest[:4], "little")
-            if len(rest) < 5 or (key not in self._rate_keys and key not in ubx.UBX_OUTPUT_KEYS):
+            if len(rest) < 5 or key not in self._keys:
                 return False
             rates[key], rest = rest[4], rest[5:]
         for key, (message, port) in self._rate_keys.items():
-            if key in rates and port == ubx.USB:
+            if key in rates and port == _OWN_PORT:
                 self._switch(message, rates[key])
         return True
 

@@ -1,3 +1,6 @@
+import sys
+
+import georinex
 import numpy as np
 import pytest
 
@@ -6,7 +9,6 @@ from drivers.files import read_observations, read_orbits
 from mustard.errors import InputError
 from tests.support.rinex import said, values_of
 
-georinex = pytest.importorskip("georinex")
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::RuntimeWarning")
 
 
@@ -57,3 +59,10 @@ def test_other_datasets_and_damaged_files_are_refused(shared, tmp_path):
     (tmp_path / "cut.nc").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(99))
     with pytest.raises(InputError, match="NetCDF file is damaged"):
         read_observations(tmp_path / "cut.nc")
+
+
+def test_a_netcdf_file_without_its_reader_names_the_extra(tmp_path, monkeypatch):
+    (tmp_path / "day.nc").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(99))
+    monkeypatch.setitem(sys.modules, "netCDF4", None)
+    with pytest.raises(InputError, match="`xarray` extra: pip install"):
+        read_observations(tmp_path / "day.nc")

@@ -1,6 +1,7 @@
-"""The messages that configure a receiver are judged by pyubx2's reading of them."""
+"""The messages that configure a receiver are judged by their bytes, with the keys' numbers written out."""
 
 import itertools
+import struct
 
 import pytest
 from pyubx2 import GET, SET, UBXMessage, UBXReader
@@ -16,6 +17,12 @@ from hil.virtual.player import Burst, Playback, Player
 from tests.support.transport import QUICK, follow, received
 
 RAWX = ubx_frame(0x02, 0x15, bytes(16))
+# By port: CFG-*OUTPROT-UBX, then CFG-MSGOUT-UBX_ of RXM_RAWX, RXM_SFRBX, NAV_PVT, NAV_ATT and NAV_RELPOSNED.
+KEYS = {
+    "UART1": (0x10740001, 0x209102A5, 0x20910232, 0x20910007, 0x20910020, 0x2091008E),
+    "UART2": (0x10760001, 0x209102A6, 0x20910233, 0x20910008, 0x20910021, 0x2091008F),
+    "USB": (0x10780001, 0x209102A7, 0x20910234, 0x20910009, 0x20910022, 0x20910090),
+}
 
 
 def converse(answer):
@@ -28,10 +35,6 @@ def converse(answer):
         sent.append(request)
         reply = answer(request) if request else b""
     raise AssertionError
-
-
-def keys(message):
-    return {name: value for name, value in vars(message).items() if name.startswith("CFG_")}
 
 
 def acknowledging(polled):
@@ -55,9 +58,8 @@ def test_generation_9_is_set_in_ram_on_the_port_in_use(polled, ports):
     outcome, sent = converse(acknowledging(polled))
     assert outcome.level == "info"
     assert {(one.identity, one.ram, one.bbr, one.flash) for one in sent} == {("CFG-VALSET", 1, 0, 0)}
-    assert [keys(one) for one in sent] == [
-        {key: 1 for port in ports for key in (f"CFG_{port}OUTPROT_UBX", f"CFG_MSGOUT_UBX_{name}_{port}")}
-        for name in ("RXM_RAWX", "RXM_SFRBX", "NAV_PVT", "NAV_ATT", "NAV_RELPOSNED")
+    assert [dict(struct.iter_unpack("<IB", one.payload[4:])) for one in sent] == [
+        {key: 1 for port in ports for key in (KEYS[port][0], KEYS[port][message])} for message in range(1, 6)
     ]
 
 

@@ -49,6 +49,13 @@ def remarks_of(holder):
     return " | ".join(map(str, holder.remarks))
 
 
+def ranges_m(observations):
+    """Code and carrier, in order of time, satellite and signal."""
+    order = np.lexsort((observations.signal, observations.satellite, observations.epoch))
+    phase_m = observations.phase_cycles * SPEED_OF_LIGHT_M_S / observations.frequency_hz
+    return observations.code_m[order], phase_m[order]
+
+
 def sentence(body):
     return f"${body}*{reduce(xor, body.encode()):02X}\r\n".encode()
 

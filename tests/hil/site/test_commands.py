@@ -10,6 +10,7 @@ from mustard.errors import InputError
 from mustard.scenario.loading import dump_scenario, load_scenario
 from tests.support.sites import LAWN, ephemerides, record, site, wall
 from tests.support.stations import read_csv, save
+from tests.support.streams import ranges_m
 
 ALL = ["scene", "cn0", "repeat"]
 TRUTH = site(LAWN, wall(material="conductor"), tracing={"reflections": 1, "diffraction": True})
@@ -115,11 +116,17 @@ def test_a_failure_leaves_the_old_output(day, tmp_path, limit_m, message):
 
 def test_a_log_becomes_rinex_that_rtklib_positions_from(shared, program, tmp_path):
     log = shared / "data/logs/f9p_oxford_walk.ubx"
-    correct_file(log, [], "flat-ground", ALL, None, tmp_path / "walk.obs", Extras(sigma=True))
+    correct_file(log, [], "flat-ground", ALL, None, tmp_path / "walk.obs", Extras(tmp_path / "walk.csv", sigma=True))
     assert (tmp_path / "walk.obs").read_text().startswith("     3.04")
     raw, corrected = read_observations(log), read_observations(tmp_path / "walk.obs")
     assert len(corrected) == len(raw)
-    assert 0.001 < abs(np.nansum(corrected.code_m) - np.nansum(raw.code_m)) < len(raw)
+    rows = sorted(read_csv(tmp_path / "walk.csv"), key=lambda row: (row["time"], row["satellite"], row["signal"]))
+    changes_m = np.subtract(ranges_m(raw), ranges_m(corrected))
+    for change_m, name, step_m in zip(changes_m, ("code_m", "carrier_m"), (6e-4, 2e-4), strict=True):
+        measured = np.isfinite(change_m)
+        error_m = np.nan_to_num(column(rows, name))[measured]
+        assert np.abs(error_m).max() > 10 * step_m
+        np.testing.assert_allclose(change_m[measured], error_m, rtol=0, atol=step_m)
     assert len(read_orbits(tmp_path / "walk.nav").satellites) > 15
     solved = subprocess.run([program("rnx2rtkp"), "-p", "0", "walk.obs", "walk.nav"], cwd=tmp_path, capture_output=True)
     assert sum(not line.startswith(b"%") for line in solved.stdout.splitlines()) > 80

@@ -8,7 +8,6 @@ by the text of every module of its package (folder). A kernel therefore calls on
 import hashlib
 import logging
 import os
-import pickle
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -18,6 +17,8 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import caching
+
+from mustard.jit.store import CheckedFiles
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -70,15 +71,21 @@ class _Store(caching.CompileResultCacheImpl):  # type: ignore[misc]
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Store
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = CheckedFiles(Path(self.cache_path), self._impl.filename_base)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            stored = super().load_overload(signature, context)
-        except (EOFError, pickle.UnpicklingError):  # cut short, as by a power failure
-            self.flush()
-            stored = None
+        stored = super().load_overload(signature, context)
         if stored is None:
             _announce("compiling for this machine; that takes up to a minute, and only the first time")
         return stored
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError as error:
+            _announce(f"{cache_folder()}: {error.strerror}, so the next run compiles again")
 
 
 @cache

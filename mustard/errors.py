@@ -1,9 +1,13 @@
 """What the user is told about input: an error that stops the work, or remarks that go with the result."""
 
 import difflib
+import errno
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def _located(text: str, file: str | None, line: int | None) -> str:
@@ -16,6 +20,17 @@ class InputError(ValueError):
 
     def __init__(self, text: str, file: str | PathLike[str] | None = None, line: int | None = None) -> None:
         super().__init__(_located(text, None if file is None else str(file), line))
+
+
+@contextmanager
+def naming_a_full_disk(path: str | PathLike[str]) -> Iterator[None]:
+    """The system names no file when a write finds no room. This gives such an error the name of `path`."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in NO_ROOM and error.filename is None:
+            error.filename = str(path)
+        raise
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
 """The ranking of a batch, as `index.html` and `index.csv`."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,12 @@ from hil.batch.inventory import Entry
 from hil.batch.runner import Outcome
 from hil.compare.findings import SHORT_S, shown, worst_sector
 from hil.compare.summary import Data
-from hil.output.files import output_folder
 from hil.output.spreadsheet import write_csv
 from hil.pages.figures import chart, line
 from hil.pages.report import Link, Report
 from mustard.analysis.verdicts import verdict
+
+INDEX_FILES = "index.html", "index.csv"
 
 # name in index.csv: title on the page, decimals
 _FIGURES = {
@@ -65,11 +67,11 @@ def faults(outcomes: list[Outcome], entries: list[Entry]) -> list[str]:
     return failed + [f"{entry.path} was skipped: {entry.fault}" for entry in entries if entry.fault]
 
 
-def write_index(folder: Path, outcomes: list[Outcome], entries: list[Entry], subtitle: str) -> None:
+def write_index(staged: Mapping[str, Path], outcomes: list[Outcome], entries: list[Entry], subtitle: str) -> None:
+    """`staged` has a path for each of `INDEX_FILES`."""
     ranking = ranked(outcomes)
-    with output_folder(folder) as scratch:
-        _write_page(scratch / "index.html", ranking, faults(outcomes, entries), subtitle)
-        _write_csv(scratch / "index.csv", ranking + [(one, dict.fromkeys(_FIGURES)) for one in outcomes if one.fault])
+    _write_page(staged["index.html"], ranking, faults(outcomes, entries), subtitle)
+    _write_csv(staged["index.csv"], ranking + [(one, dict.fromkeys(_FIGURES)) for one in outcomes if one.fault])
 
 
 def _write_page(path: Path, ranking: list[tuple[Outcome, Data]], problems: list[str], subtitle: str) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from drivers.files import read_observations, read_orbits
 from drivers.kinds import Kind, identify
-from hil.output.files import output_file
+from hil.output.files import Outputs
 from mustard.arrays import Bools
 from mustard.errors import InputError
 from mustard.gpstime import DAY_S
@@ -107,9 +107,9 @@ def take_inventory(
         advance(done / len(fresh))
     entries = [known[str(path)] for path in paths]
     if any(entry.kind == "observations" for entry in entries):
-        with output_file(store) as scratch:
+        with Outputs(paths) as outputs:
             usable = [asdict(entry) for entry in entries if entry.kind != "unusable"]
-            scratch.write_text(json.dumps({"basis": basis, "files": usable}), "utf-8")
+            outputs.claim(store).write_text(json.dumps({"basis": basis, "files": usable}), "utf-8")
     return entries
 
 

@@ -6,11 +6,13 @@ from functools import partial
 from pathlib import Path
 
 from hil.batch.days import station_days
-from hil.batch.index import faults, ranked, ranking_table, write_index
+from hil.batch.index import INDEX_FILES, faults, ranked, ranking_table, write_index
 from hil.batch.inventory import find_files, take_inventory
 from hil.batch.runner import run_days
 from hil.compare.job import Job
 from hil.output import console
+from hil.output.files import Outputs
+from hil.output.provenance import scenario_files
 from hil.workers import ordered_map
 from mustard.errors import InputError
 from mustard.parsing.dates import optional_moment
@@ -25,17 +27,20 @@ def run_batch(sources: Sequence[Path], template: Job, cluster: str | None, jobs:
     folder, template = template.folder, _for_workers(template)
     mapper = partial(ordered_map, cluster=cluster, jobs=jobs)
     paths = find_files(sources, folder)
-    with console.progress("Reading files") as advance:
-        entries = take_inventory(paths, template.date, folder / ".files.json", mapper, advance)
-    days = station_days(entries)
-    if not days:
-        example = next((f"; for one, {fault}" for fault in faults([], entries)), "")
-        raise InputError(
-            f"none of the {len(paths)} files in {', '.join(map(str, sources))} holds observations{example}"
-        )
-    with console.progress("Comparing") as advance:
-        outcomes = run_days(days, template, mapper, advance)
-    write_index(folder, outcomes, entries, f"Code multipath and noise {template.selection}")
+    scenario = load_scenario(template.scenario) if template.scenario else None
+    with Outputs([*paths, *scenario_files(template.scenario, scenario)]) as outputs:
+        staged = outputs.claim_in(folder, *INDEX_FILES)
+        with console.progress("Reading files") as advance:
+            entries = take_inventory(paths, template.date, folder / ".files.json", mapper, advance)
+        days = station_days(entries)
+        if not days:
+            example = next((f"; for one, {fault}" for fault in faults([], entries)), "")
+            raise InputError(
+                f"none of the {len(paths)} files in {', '.join(map(str, sources))} holds observations{example}"
+            )
+        with console.progress("Comparing") as advance:
+            outcomes = run_days(days, template, mapper, advance)
+        write_index(staged, outcomes, entries, f"Code multipath and noise {template.selection}")
 
     problems = faults(outcomes, entries)
     more = [f"the index lists {len(problems) - _ROWS_SHOWN} more"] if len(problems) > _ROWS_SHOWN else []
@@ -56,7 +61,5 @@ def _for_workers(template: Job) -> Job:
     """Check the options once, not on every day, and make paths absolute: a worker starts in another folder."""
     optional_moment(template.date)
     scenario = None if template.scenario is None else str(scenario_path(template.scenario).absolute())
-    if scenario:
-        load_scenario(scenario)
     systems = None if template.systems is None else systems_named(template.systems)
     return replace(template, folder=template.folder.absolute(), scenario=scenario, systems=systems)

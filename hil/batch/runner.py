@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +10,8 @@ from hil.batch.days import StationDay
 from hil.batch.inventory import Mapper, fault_text, release, stamp_of
 from hil.compare.job import Job, run
 from hil.compare.summary import Data
+from hil.output.files import Outputs
+from hil.output.provenance import scenario_files
 from mustard.scenario.loading import load_scenario
 
 _STAMP = ".inputs"
@@ -25,8 +27,8 @@ class Outcome:
 
 def run_days(days: list[StationDay], template: Job, mapper: Mapper, advance: Callable[[float], None]) -> list[Outcome]:
     """An outcome for each day. `template` gives the options, and the folder below which the days' folders lie."""
-    scenario = load_scenario(template.scenario).model_dump() if template.scenario else {}
-    basis = [release(), scenario, [stamp_of(path) for path in _files_named_in(scenario)]]
+    scenario = load_scenario(template.scenario) if template.scenario else None
+    basis = [release(), scenario.model_dump() if scenario else {}, list(map(stamp_of, scenario_files(None, scenario)))]
     outcomes, pending = {}, {}
     for day in days:
         job = replace(template, observations=day.observations, nav=day.nav, folder=template.folder / day.folder)
@@ -43,14 +45,6 @@ def run_days(days: list[StationDay], template: Job, mapper: Mapper, advance: Cal
         outcomes[day] = Outcome(day, summary, fault or ("" if summary else unseen))
         advance(done / len(pending))
     return [outcomes[day] for day in days]
-
-
-def _files_named_in(value: object) -> Iterator[Path]:
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, dict | list | tuple):
-        for inner in value.values() if isinstance(value, dict) else value:
-            yield from _files_named_in(inner)
 
 
 def _finished(job: Job, stamp: str) -> Data | None:
@@ -74,9 +68,11 @@ def _attempt(work: tuple[Job, str]) -> str:
     """Run one job and return what went wrong, if anything. The stamp goes last, so a cut-off run is redone."""
     job, stamp = work
     try:
-        (job.folder / _STAMP).unlink(missing_ok=True)
-        run(job)
-        (job.folder / _STAMP).write_text(stamp)
+        with Outputs() as outputs:
+            outputs.discard(job.folder / _STAMP)
+        with Outputs() as outputs:
+            outputs.claim(job.folder / _STAMP).write_text(stamp)
+            run(job)
     except Exception as error:  # whatever is wrong with one day must not stop the rest
         return fault_text(error)
     return ""

@@ -26,4 +26,4 @@ def demo(
     if serve:
         serve_demo(load_scenario(scenario), http or 0)
     else:
-        report_demo(load_scenario(scenario), output or Path("mustard-demo"))
+        report_demo(scenario, output or Path("mustard-demo"))

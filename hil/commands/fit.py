@@ -11,8 +11,14 @@ from hil.commands.options import Date, Nav, ObservationFiles, ScenarioOption, Sy
 def fit(
     observations: ObservationFiles,
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="SITE.yaml", help="The site file; its calibration goes beside it.")
-    ] = Path("site.yaml"),
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="SITE.yaml",
+            help="Its calibration goes beside it [default: site.yaml].",
+        ),
+    ] = None,
     nav: Nav = None,
     scenario: ScenarioOption = None,
     systems: Systems = None,

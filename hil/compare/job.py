@@ -9,7 +9,8 @@ from hil.compare.comparison import analyse
 from hil.compare.report import write_report
 from hil.compare.selection import Selection
 from hil.compare.summary import Data, summarise
-from hil.output.files import output_folder
+from hil.output.files import Outputs
+from hil.output.provenance import scenario_files
 from hil.recording.loading import load_recording
 from mustard.scenario.loading import load_scenario
 
@@ -31,17 +32,18 @@ class Job:
 def run(job: Job, advance: Callable[[float], None] = lambda done: None) -> Data:
     """Write `report.html`, `series.csv` and `summary.json`, all or none, and return the summary."""
     scenario = load_scenario(job.scenario) if job.scenario is not None else None
-    with output_folder(job.folder, (*job.observations, *job.nav)) as folder:
+    with Outputs([*job.observations, *job.nav, *scenario_files(job.scenario, scenario)]) as outputs:
+        staged = outputs.claim_in(job.folder, "summary.json", "report.html", *["series.csv"] * job.series)
         recording = load_recording(job.observations, job.nav, scenario, job.systems, job.date)
         comparison = analyse(recording, scenario, job.selection, lambda done: advance(0.2 + 0.6 * done))
         summary = summarise(comparison)
         text = json.dumps(summary, indent=1, allow_nan=False)
-        (folder / "summary.json").write_text(text + "\n", "utf-8")
-        write_report(folder / "report.html", comparison, summary, _source(job.observations))
+        staged["summary.json"].write_text(text + "\n", "utf-8")
+        write_report(staged["report.html"], comparison, summary, _source(job.observations))
         if job.series:
-            comparison.series.write(folder / "series.csv")
-    if not job.series:
-        (job.folder / "series.csv").unlink(missing_ok=True)  # an earlier run's would not match the new summary
+            comparison.series.write(staged["series.csv"])
+        else:
+            outputs.discard(job.folder / "series.csv")
     return summary
 
 

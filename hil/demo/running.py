@@ -13,11 +13,12 @@ from hil.live import running
 from hil.live.service import Service
 from hil.live.settings import Settings
 from hil.output import console
-from hil.output.files import output_folder
+from hil.output.files import Outputs
+from hil.output.provenance import scenario_files
 from hil.virtual.player import Playback, Player
 from hil.virtual.receiver import Run, VirtualReceiver
 from hil.web.dashboard import attach_dashboard
-from mustard.scenario.loading import revise
+from mustard.scenario.loading import load_scenario, revise
 from mustard.scenario.model import Scenario
 
 _INTERVAL_S, _EPOCHS = 4.0, 600
@@ -25,9 +26,11 @@ _LIVE_SPEED = 5.0
 """At a real pace, the first fringe would take minutes to appear."""
 
 
-def report_demo(scenario: Scenario, folder: Path) -> None:
+def report_demo(scenario_name: str, folder: Path) -> None:
+    scenario = load_scenario(scenario_name)
     console.say("Mustard demo: a simulated receiver, through the same driver, predictor and feed as hardware.")
-    with output_folder(folder) as scratch:
+    with Outputs(scenario_files(scenario_name, scenario)) as outputs:
+        staged = outputs.claim(folder / "report.html")
         with console.progress("Simulating the receiver") as advance:
             bursts = []
             for burst in VirtualReceiver(scenario, Run(interval_s=_INTERVAL_S, duration_s=_EPOCHS * _INTERVAL_S)):
@@ -35,7 +38,7 @@ def report_demo(scenario: Scenario, folder: Path) -> None:
                 advance(len(bursts) / _EPOCHS)
         with console.progress("Correcting its stream  ") as advance:
             findings = Findings.of(run_loop(scenario, bursts, advance))
-        write_report(scratch / "report.html", scenario, findings)
+        write_report(staged, scenario, findings)
     console.show_table(HEADER, findings.table())
     console.say(CAUTION)
     console.say(f"Report: {folder / 'report.html'}")

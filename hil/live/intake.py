@@ -1,17 +1,13 @@
 """The thread that reads and records the source, so that no byte is lost while the loop compiles or works."""
 
-import errno
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from collections.abc import Callable
 from typing import BinaryIO
 
 from drivers.messages.types import Notice
 from drivers.transport.supervisor import SourceState, Supervisor
-from mustard.errors import InputError
 
 _LIVE_BACKLOG_BYTES = 4 << 20
 """Over a minute of the fastest receiver."""
@@ -20,24 +16,6 @@ _LOG_BACKLOG_BYTES = 1 << 14
 Item = bytes | SourceState | Exception | None
 """An exception is a fault that ends the source, and None is the end."""
 _LONGEST_PAUSE_S = 60.0
-
-
-@contextmanager
-def new_recording(path: Path) -> Iterator[BinaryIO]:
-    """One that stays empty is removed, so that it does not stand in the way of the next try."""
-    try:
-        file = path.open("xb")
-    except OSError as error:
-        exists = error.errno == errno.EEXIST
-        cause = "this exists, and a recording never replaces a file" if exists else f"cannot record: {error.strerror}"
-        raise InputError(cause, path) from None
-    try:
-        yield file
-    finally:
-        with suppress(OSError):  # a recording that has failed, and said so, fails again here
-            file.close()
-            if not path.stat().st_size:
-                path.unlink()
 
 
 class Intake:

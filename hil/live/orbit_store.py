@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 from drivers.files import read_orbits
 from hil.feeds.msm import kind_of
 from hil.live.dating import now_s
-from hil.output.files import output_file
+from hil.output.files import Outputs
 from mustard.errors import InputError
 from mustard.jit.kernel import cache_folder
 from mustard.observations import Observations
@@ -60,8 +60,8 @@ class EphemerisCache:
     def save(self, ephemerides: list[Ephemeris], time_s: float) -> None:
         """A cache that cannot be written is done without."""
         if ephemerides and abs(time_s - now_s()) <= _PRESENT_S:
-            with suppress(OSError, InputError), output_file(self._path) as scratch:
-                scratch.write_bytes(_FORM.dump_json(ephemerides))
+            with suppress(OSError, InputError), Outputs() as outputs:
+                outputs.claim(self._path, named=True).write_bytes(_FORM.dump_json(ephemerides))
 
 
 def _fitting_satellites(observations: Observations, orbits: Orbits) -> set[str]:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -17,7 +18,7 @@ from drivers.transport.supervisor import Patience, SourceState, Supervisor
 from hil.live.dating import now_s, stream_date_s
 from hil.live.diagnostics import Diagnostics
 from hil.live.engine import Engine, EpochResult
-from hil.live.intake import Intake, Pacer, new_recording
+from hil.live.intake import Intake, Pacer
 from hil.live.journal import Journal
 from hil.live.loop import Loop
 from hil.live.orbit_store import EphemerisCache, OrbitStore
@@ -25,6 +26,8 @@ from hil.live.outlets import Outlets
 from hil.live.settings import Settings
 from hil.live.status import GuardStatus, Latency, SourceStatus, Stage, Status
 from hil.live.warm_up import warm_up
+from hil.output.files import Outputs
+from hil.output.provenance import scenario_files
 from mustard.errors import InputError
 from mustard.gpstime import DAY_S, iso
 from mustard.orbits.catalogue import Orbits
@@ -52,7 +55,8 @@ class Service:
         supervisor = Supervisor(source, Patience(give_up_s=settings.give_up_s), configure=settings.configure)
         with ExitStack() as stack:
             self._outlets = outlets = Outlets(settings, stack)
-            recording = stack.enter_context(new_recording(settings.record)) if settings.record else None
+            outputs = Outputs([Path(source.name), *settings.nav, *scenario_files(None, settings.scenario)])
+            recording = stack.enter_context(outputs.recording(settings.record)) if settings.record else None
             self._stack = stack.pop_all()
         self.endpoints, self.addresses = outlets.endpoints, outlets.addresses
         self._intake = Intake(supervisor, recording, self.journal.say)

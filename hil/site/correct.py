@@ -1,7 +1,6 @@
 """The work of `mustard correct`: from a recorded file to a corrected one."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
@@ -12,7 +11,8 @@ from drivers.rinex.rewrite import is_corrected, rewrite
 from drivers.rinex.write_navigation import write_navigation
 from drivers.rinex.write_observations import write_observations
 from hil.output.console import progress, say, show_table, warn
-from hil.output.files import output_file
+from hil.output.files import Outputs, has_folder
+from hil.output.provenance import scenario_files
 from hil.output.spreadsheet import write_csv
 from hil.recording.loading import Recording, load_recording
 from mustard.arrays import Bools
@@ -21,7 +21,7 @@ from mustard.correction.corrector import Corrector
 from mustard.errors import InputError
 from mustard.gpstime import to_datetime64
 from mustard.observations import Observations, Station
-from mustard.scenario.loading import load_scenario, scenario_path
+from mustard.scenario.loading import load_scenario
 from mustard.signals import SPEED_OF_LIGHT_M_S
 from mustard.sky import Sky
 
@@ -54,18 +54,17 @@ def correct_file(
     if is_corrected(path):
         raise InputError("this file has been corrected already; correct the original", path)
     kind = identify(path)
-    navigation = _navigation_path(output) if kind is Kind.LOG else None
+    navigation = _navigation_path(output) if kind is Kind.LOG and has_folder(output) else None
     written = [target for target in (output, navigation, extras.csv) if target]
-    if len({target.resolve() for target in written}) < len(written):
-        raise InputError(f"two outputs would have the same name: {', '.join(map(str, written))}")
-    inputs = [path, *nav, scenario_path(scenario_name), *filter(None, [scenario.calibration])]
-    with ExitStack() as stack:
-        staged = {target: stack.enter_context(output_file(target, inputs)) for target in written}
+    with Outputs([path, *nav, *scenario_files(scenario_name, scenario)]) as outputs:
+        staged_output = outputs.claim(output, named=True)
+        staged_navigation = navigation and outputs.claim(navigation)
+        staged_csv = extras.csv and outputs.claim(extras.csv, named=True)
         recording = load_recording([path], nav, scenario, None, date)
         observations = recording.observations
         warn([*recording.remarks, *corrector.warnings(_station(recording), observations.times_s[0])])
         with progress("Correcting") as advance:
-            corrections = _corrections(corrector, recording, extras, extras.csv and staged[extras.csv], advance)
+            corrections = _corrections(corrector, recording, extras, staged_csv, advance)
         drop = extras.dropped(corrections)
         if drop.all():
             raise InputError("every observation would be dropped; raise --drop-above, or check the scene")
@@ -73,11 +72,11 @@ def correct_file(
         if kind is Kind.OBSERVATIONS:
             errors = corrections.code_m, corrections.carrier_m
             sigma_m = corrections.code_sigma_m if extras.sigma else None
-            warn(rewrite(path, staged[output], observations, *errors, comment, drop if drop.any() else None, sigma_m))
+            warn(rewrite(path, staged_output, observations, *errors, comment, drop if drop.any() else None, sigma_m))
         else:
-            _write_anew(staged[output], observations, corrections, drop, comment, extras.sigma)
-        if navigation:
-            write_navigation(staged[navigation], recording.orbits.ephemerides)
+            _write_anew(staged_output, observations, corrections, drop, comment, extras.sigma)
+        if staged_navigation:
+            write_navigation(staged_navigation, recording.orbits.ephemerides)
     _show_summary(observations, corrections, drop)
     say(f"Wrote {', '.join(map(str, written))}")
 

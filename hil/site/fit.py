@@ -4,22 +4,27 @@ from pathlib import Path
 
 from drivers.rinex.rewrite import is_corrected
 from hil.output.console import progress, say, warn
-from hil.output.files import output_file
+from hil.output.files import Outputs
+from hil.output.provenance import scenario_files
 from hil.recording.loading import load_recording
 from hil.site.findings import show_findings
+from hil.site.site_file import SiteFile
 from mustard.calibration.fitting import fit_site
-from mustard.correction.storage import save_calibration
 from mustard.errors import InputError
-from mustard.scenario.loading import dump_scenario, load_scenario, scenario_path
+from mustard.scenario.loading import load_scenario
 
 
 def fit_files(
-    paths: list[Path], nav: list[Path], scenario_name: str | None, systems: str | None, date: str | None, output: Path
+    paths: list[Path],
+    nav: list[Path],
+    scenario_name: str | None,
+    systems: str | None,
+    date: str | None,
+    output: Path | None,
 ) -> None:
     given = load_scenario(scenario_name or {"format": 1})
-    inputs = [*paths, *nav, *([scenario_path(scenario_name)] if scenario_name else [])]
-    calibration_path = output.parent / f"{output.stem}.calibration.npz"
-    with output_file(output, inputs) as staged:
+    with Outputs([*paths, *nav, *scenario_files(scenario_name or None, given)]) as outputs:
+        site = SiteFile(outputs, output)
         for path in paths:
             if is_corrected(path):
                 raise InputError("this file has been corrected, so its multipath is gone; fit the original", path)
@@ -27,9 +32,7 @@ def fit_files(
         warn(recording.remarks)
         with progress("Fitting") as advance:
             fit = fit_site(given, recording.observations, recording.orbits, recording.poses, advance)
-        save_calibration(staged.with_name(calibration_path.name), fit.calibration)
-        site = fit.scenario.model_copy(update={"calibration": calibration_path.absolute()})
-        staged.write_text(dump_scenario(site, output.parent), encoding="utf-8")
+        written = site.write(fit.scenario, fit.calibration)
     warn(fit.remarks)
     show_findings(fit, given)
-    say(f"\nWrote {output} and {calibration_path}; keep them together.")
+    say("\n".join(["", *written]))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hil.output.console import progress, say, show_table
-from hil.output.files import output_folder
+from hil.output.files import Outputs
 from hil.output.spreadsheet import write_csv
 from hil.pages.figures import DIVERGING, Figure
 from hil.pages.scene import scene_figure
@@ -35,15 +35,16 @@ def run(
 ) -> None:
     scene = open_scene(source)
     time_s = first_time_s(scene.predictor.motion) if time is None else read_moment(time)
-    with output_folder(folder, [scene.path]) as scratch, progress("Mapping") as advance:
+    with Outputs(scene.inputs) as outputs, progress("Mapping") as advance:
+        staged = outputs.claim_in(folder, "report.html", "skymap.csv")
         found = polar_map(scene.predictor, choose_signals(signals, systems), time_s, cell_deg, mask_deg, advance)
         scene.warnings.extend(scene.predictor.warnings(scene.predictor.motion.poses(time_s)))
         az_deg, el_deg = (np.ravel(grid) for grid in np.meshgrid(found.az_deg, found.el_deg))
         for name, errors in found.errors.items():
             columns = {"signal": np.full(len(az_deg), name), "scene_az_deg": az_deg, "scene_el_deg": el_deg}
             columns |= {column: getattr(errors, column) for column in (*QUANTITIES, "blocked")}
-            write_csv(scratch / "skymap.csv", columns, CSV_DECIMALS, append=True)
-        _write_report(scratch / "report.html", scene, found, time_s, cell_deg, mask_deg)
+            write_csv(staged["skymap.csv"], columns, CSV_DECIMALS, append=True)
+        _write_report(staged["report.html"], scene, found, time_s, cell_deg, mask_deg)
     scene.tell()
     say("\n".join(_sentences(found, mask_deg)))
     show_table(*_table(found))

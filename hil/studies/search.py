@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from hil.output.console import progress, say, show_table, warn
-from hil.output.files import output_folder
+from hil.output.files import Outputs
+from hil.output.provenance import scenario_files
 from hil.output.spreadsheet import write_csv
 from hil.studies.search_report import Ranking, ranking_table, sentences, settings, write_report
 from hil.studies.setup import Study
@@ -78,7 +79,8 @@ def run(
     antennas = tried if settings(present) in known else [*tried, present]
     if jobs is None and len(antennas) * len(study.view) < _ROWS_WORTH_A_PROCESS:
         jobs = 1
-    with output_folder(folder, study.inputs) as scratch:
+    with Outputs([*study.inputs, *scenario_files(None, antennas)]) as outputs:
+        staged = outputs.claim_in(folder, "candidates.csv", "report.html")
         results: list[Assessment] = []
         with progress(f"Trying {len(tried)} candidates") as advance:
             work = partial(assess, scene.scenario, study.view, study.receiver, chosen)
@@ -87,8 +89,8 @@ def run(
                 advance(len(results) / len(antennas))
         yardstick = next(result for result in results if settings(result.antenna) == settings(present))
         ranking = Ranking(ranked(results[: len(tried)], present), yardstick, chosen)
-        _write_candidates(scratch / "candidates.csv", ranking.assessments)
-        write_report(scratch / "report.html", study, ranking)
+        _write_candidates(staged["candidates.csv"], ranking.assessments)
+        write_report(staged["report.html"], study, ranking)
     scene.tell()
     warn(ranking.cautions())
     say("\n".join(sentences(ranking)))

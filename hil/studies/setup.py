@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hil.output.console import warn
+from hil.output.provenance import scenario_files
 from hil.pages.report import Report
 from mustard import gpstime
 from mustard.errors import Remarks
@@ -23,6 +24,8 @@ class Scene:
     """A scenario that can run with no receiver, and what the user must be told about it."""
 
     path: Path
+    named: Scenario
+    """As its file has it."""
     predictor: Predictor
     remarks: Remarks
     warnings: list[str] = field(default_factory=list)
@@ -31,6 +34,10 @@ class Scene:
     @property
     def scenario(self) -> Scenario:
         return self.predictor.scenario
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [self.path, *scenario_files(None, self.named)]
 
     def report(self, title: str, subtitle: str) -> Report:
         return Report(f"{title}: {self.scenario.name or self.path.stem}", subtitle)
@@ -48,9 +55,8 @@ class Scene:
 
 
 def open_scene(source: str) -> Scene:
-    remarks = Remarks()
-    scenario = without_a_receiver(load_scenario(source), remarks)
-    return Scene(scenario_path(source), Predictor(scenario), remarks)
+    remarks, named = Remarks(), load_scenario(source)
+    return Scene(scenario_path(source), named, Predictor(without_a_receiver(named, remarks)), remarks)
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,7 @@ class Study:
 
     @property
     def inputs(self) -> list[Path]:
-        return [self.scene.path, *self.request.nav]
+        return [*self.scene.inputs, *self.request.nav]
 
     @property
     def description(self) -> str:

@@ -1,12 +1,12 @@
 """`mustard simulate`: the run, and its files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from hil.output.console import progress, say, show_table
-from hil.output.files import output_folder
+from hil.output.files import Outputs
 from hil.output.spreadsheet import write_csv
 from hil.studies.setup import Study
 from hil.studies.simulation_report import Findings, sentences, signal_table, write_report
@@ -24,7 +24,11 @@ _MOST_EPOCHS_SPLIT = 288
 
 def run(study: Study, rinex: bool, folder: Path) -> None:
     predictor, receiver = study.scene.predictor, study.receiver
-    with output_folder(folder, study.inputs) as scratch:
+    names = ["report.html", "series.csv", "share_series.csv", "shares.csv"]
+    if rinex:
+        names += ["simulated.nav", "simulated.obs"] if study.orbits.ephemerides else ["simulated.obs"]
+    with Outputs(study.inputs) as outputs:
+        staged = outputs.claim_in(folder, *names)
         with progress("Simulating") as advance:
             errors = receiver.errors(predictor, study.view, advance=lambda done: advance(0.6 * done))
             sample = study.view.thinned(_MOST_EPOCHS_SPLIT)
@@ -33,12 +37,12 @@ def run(study: Study, rinex: bool, folder: Path) -> None:
             shares = split(predictor, receiver, sample, first_rays, lambda done: advance(0.6 + 0.3 * done))
             findings = Findings(errors, sample, rays, shares)
             series = _series(study.view, errors, ("az_deg", "el_deg", "scene_az_deg", "scene_el_deg"))
-            write_csv(scratch / "series.csv", series, CSV_DECIMALS)
-            _write_shares(scratch, findings)
+            write_csv(staged["series.csv"], series, CSV_DECIMALS)
+            _write_shares(staged, findings)
             if rinex:
-                _write_rinex(scratch, study)
-            write_report(scratch / "report.html", study, findings)
-        written = sorted(path.name for path in scratch.iterdir())
+                _write_rinex(staged, study)
+            write_report(staged["report.html"], study, findings)
+        written = [name for name, path in staged.items() if path.exists()]
     study.scene.tell()
     say("\n".join(sentences(findings)))
     show_table(*signal_table(errors))
@@ -61,7 +65,7 @@ def _series(view: View, errors: dict[str, Errors], angles: Sequence[str]) -> dic
     return columns
 
 
-def _write_shares(folder: Path, findings: Findings) -> None:
+def _write_shares(staged: Mapping[str, Path], findings: Findings) -> None:
     totals = [(share, name, one) for share in findings.shares for name, one in share.errors.items()]
     columns: dict[str, list[str] | list[float]] = {
         "object": [share.label for share, _, _ in totals],
@@ -69,15 +73,15 @@ def _write_shares(folder: Path, findings: Findings) -> None:
         "signal": [name for _, name, _ in totals],
     }
     columns |= {name.replace("_", "_rms_"): [one.rms(name) for _, _, one in totals] for name in QUANTITIES}
-    write_csv(folder / "shares.csv", columns, 6)
+    write_csv(staged["shares.csv"], columns, 6)
     for share in findings.shares:
         series = _series(findings.sample, share.errors, ("az_deg", "el_deg"))
         count = len(series["time"])
         labels = {"object": np.full(count, share.label), "mechanism": np.full(count, share.mechanism)}
-        write_csv(folder / "share_series.csv", labels | series, CSV_DECIMALS, append=True)
+        write_csv(staged["share_series.csv"], labels | series, CSV_DECIMALS, append=True)
 
 
-def _write_rinex(folder: Path, study: Study) -> None:
+def _write_rinex(staged: Mapping[str, Path], study: Study) -> None:
     from drivers.rinex.write_navigation import write_navigation
     from drivers.rinex.write_observations import write_observations
     from mustard.synthesis import Synthesiser
@@ -85,8 +89,8 @@ def _write_rinex(folder: Path, study: Study) -> None:
     scene = study.scene
     synthesiser = Synthesiser(scene.scenario, study.orbits, study.receiver.signals, mask_deg=study.request.mask_deg)
     observations = synthesiser.observe(study.view.sky.poses.times_s).observations
-    write_observations(folder / "simulated.obs", observations, ["SIMULATED BY MUSTARD: NOT A RECORDING"])
+    write_observations(staged["simulated.obs"], observations, ["SIMULATED BY MUSTARD: NOT A RECORDING"])
     if study.orbits.ephemerides:
-        write_navigation(folder / "simulated.nav", study.orbits.ephemerides)
+        write_navigation(staged["simulated.nav"], study.orbits.ephemerides)
     else:
         scene.remarks.add("SP3 files hold no ephemerides, so no navigation file was written; position with the SP3")

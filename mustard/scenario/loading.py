@@ -1,15 +1,15 @@
 """Reading and writing scenario files."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from mustard.errors import InputError, suggestion
 from mustard.parsing.text import read_text
@@ -57,9 +57,18 @@ def revise(scenario: Scenario, **sections: Any) -> Scenario:
     return _validate(Document(kept | _plain(sections)), Path())
 
 
-def dump_scenario(scenario: Scenario, folder: Path) -> str:
-    """YAML for a file in `folder`, with the keys that were given and with paths relative to that folder."""
-    data = _plain(scenario.model_dump(exclude_unset=True, exclude_none=True), folder.absolute())
+def files_named(value: object) -> Iterator[Path]:
+    """Every file that a scenario, a part of one, or a list of these names."""
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, BaseModel | Mapping | list | tuple):
+        for inner in value.values() if isinstance(value, Mapping) else value:
+            yield from files_named(inner)
+
+
+def dump_scenario(scenario: Scenario, folder: Path | None) -> str:
+    """YAML for a file in `folder`, with the keys that were given. Paths are relative to it, or absolute with none."""
+    data = _plain(scenario.model_dump(exclude_unset=True, exclude_none=True), partial(_as_seen_from, folder))
     return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
 
 
@@ -74,18 +83,27 @@ def _validate(document: Document, folder: Path) -> Scenario:
         raise explain(error, document, Scenario) from None
 
 
-def _plain(value: Any, folder: Path | None = None) -> Any:
-    """Lists, dicts and Python numbers in place of their relatives; with a folder, paths as text relative to it."""
+def _as_seen_from(folder: Path | None, path: Path) -> str:
+    if folder is None or path.drive != folder.absolute().drive:
+        return path.absolute().as_posix()
+    relative = os.path.relpath(path, folder)
+    if (folder / relative).resolve() != path.resolve():  # `..` leads elsewhere from a folder that is a link
+        relative = os.path.relpath(path.parent.resolve() / path.name, folder.resolve())
+    return Path(relative).as_posix()
+
+
+def _plain(value: Any, spelled: Callable[[Path], str] | None = None) -> Any:
+    """Lists, dicts and Python numbers in place of their relatives, and paths as `spelled` gives them."""
     if isinstance(value, Mapping):
-        return {key: _plain(inner, folder) for key, inner in value.items()}
+        return {key: _plain(inner, spelled) for key, inner in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(inner, folder) for inner in value]
+        return [_plain(inner, spelled) for inner in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, datetime):
         return value.isoformat()
-    if isinstance(value, Path) and folder:
-        return Path(os.path.relpath(value, folder) if value.drive == folder.drive else value).as_posix()
+    if isinstance(value, Path) and spelled:
+        return spelled(value)
     return value
 
 

@@ -6,7 +6,7 @@ That release wrote everything in `format_1/`, with its own `tests/support/sites.
   simulated at `site(LAWN, wall(4, material="conductor", blocks=False))`. The wall that the scene lacks leaves
   something for the C/N0 terms, their maps, the sky map and the templates to learn.
 - `inputs.npz`: a quarter of an hour of the next day at 30 s, from five of those satellites, with their directions.
-  One also has G5Q, which was not calibrated, and one epoch has no C/N0.
+  One also has G5Q, which was not calibrated; one drops by 20 dB for an epoch; and one epoch has no C/N0.
 - `corrections.npz`: the `Corrector`'s code, carrier and sigma for those rows, for each choice of sources.
 """
 

@@ -59,7 +59,7 @@ def to_xarray(observations: Observations) -> Dataset:
     attributes = {
         "version": 3.04, "rinextype": "obs", "time_system": "GPS", "interval": observations.interval_s,
         "marker": station.marker, "rxmodel": station.receiver, "antenna": station.antenna,
-        "position": list(station.position_ecef_m or ()),
+        "position": list(station.position_ecef_m or ()), "multipath_corrected": int(observations.corrected),
         "glonass_channels": " ".join(f"{name}:{channel}" for name, channel in observations.glonass_channels.items()),
     }  # fmt: skip
     return xarray.Dataset(
@@ -104,6 +104,7 @@ def from_xarray(dataset: Dataset, file: str | None = None) -> Observations:
     whole = Observations(
         times_s, epoch, satellite, signals, code_m, phase_cycles, doppler_hz, cn0_dbhz, flags & 1 > 0, flags & 2 > 0,
         _station(dataset, file, remarks), {name: int(channel) for name, channel in channels}, remarks=remarks,
+        corrected=bool(dataset.attrs.get("multipath_corrected")),
     )  # fmt: skip
     return merge([whole])
 

@@ -7,17 +7,21 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from drivers import datasets
 from drivers.compression.unpacking import Content
 from drivers.datasets import Dataset
 from drivers.kinds import Kind, members
 from drivers.rinex.read_navigation import read_navigation
 from drivers.rinex.read_observations import Inventory, mark_wraps, read_into
+from mustard.arrays import Floats
 from mustard.errors import InputError, Remarks
 from mustard.merging import Collector
 from mustard.observations import Observations
 from mustard.orbits.ephemeris import Ephemeris
 from mustard.signals import SYSTEMS, systems_named
+from mustard.strays import dates_text, find_strays
 
 FileName = str | PathLike[str]
 Files = FileName | Iterable[FileName]
@@ -56,6 +60,7 @@ class Holdings:
     logs: list["Log"] = field(default_factory=list)
     ephemerides: list[Ephemeris] = field(default_factory=list)
     samples: list["PreciseSamples"] = field(default_factory=list)
+    _strays_s: set[float] = field(default_factory=set)
     _collector: Collector = field(default_factory=Collector)
 
     @property
@@ -74,14 +79,14 @@ class Holdings:
 
     def observations(self) -> Observations:
         """To be called once."""
-        observations = self._collector.finish()
+        observations = self._collector.finish(strays_apart=True)
         mark_wraps(observations)
         return observations
 
     def orbits(self) -> "Orbits":
         from mustard.orbits.catalogue import Orbits
 
-        orbits = Orbits(self.ephemerides, self.remarks)
+        orbits = Orbits(self.ephemerides, self.remarks, self._strays_s)
         for samples in self.samples:
             orbits.add_precise(samples)
         return orbits
@@ -90,18 +95,30 @@ class Holdings:
         self._collector.enter(part.station, file)
         self._collector.add(self.selection(part))
 
+    def _add_ephemerides(self, ephemerides: list[Ephemeris], file: str | None) -> None:
+        self.ephemerides += ephemerides
+        self._note_strays(np.sort([one.toe_s for one in ephemerides]), "ephemeris", file)
+
+    def _note_strays(self, times_s: Floats, what: str, file: str | None) -> None:
+        """Orbits serve at their own time, so a stray one is kept. It only sets no span."""
+        if len(strays_s := times_s[find_strays(times_s)]):
+            self._strays_s.update(strays_s.tolist())
+            text = f"a stray {what}, dated far from the others ({dates_text(strays_s)}), is left out of the file's span"
+            self.remarks.add(text, file, count=len(strays_s))
+
     def _take_rinex(self, content: Content, wanted: str) -> None:
         self.inventories.append(read_into(self._collector, content, self.selection))
 
     def _take_navigation(self, content: Content, wanted: str) -> None:
         ephemerides = read_navigation(content)
         self.remarks.add("this file holds no ephemeris", content.name, count=not ephemerides)
-        self.ephemerides += ephemerides
+        self._add_ephemerides(ephemerides, content.name)
 
     def _take_sp3(self, content: Content, wanted: str) -> None:
         from drivers.sp3 import read_sp3
 
-        self.samples.append(read_sp3(content))
+        self.samples.append(samples := read_sp3(content))
+        self._note_strays(samples.time_s[np.diff(samples.time_s, prepend=np.inf) != 0], "epoch", content.name)
 
     def _take_log(self, content: Content, wanted: str) -> None:
         from drivers.streams.logs import read_log
@@ -112,7 +129,7 @@ class Holdings:
         except InputError as error:
             raise InputError(str(error), content.name) from None
         self.logs.append(log)
-        self.ephemerides += log.ephemerides
+        self._add_ephemerides(log.ephemerides, content.name)
         remarks = Remarks(replace(remark, file=content.name) for remark in log.observations.remarks)
         if wanted == "orbits":
             self.remarks.extend(remarks)
@@ -130,7 +147,7 @@ class Holdings:
         if "OBS" in groups and needed != "NAV":
             self._add(datasets.from_xarray(groups["OBS"], file), file)
         if "NAV" in groups and needed != "OBS":
-            self.ephemerides += datasets.ephemerides_of(groups["NAV"], file, self.remarks)
+            self._add_ephemerides(datasets.ephemerides_of(groups["NAV"], file, self.remarks), file)
 
 
 _READERS: dict[Kind, Callable[[Holdings, Content, str], None]] = {

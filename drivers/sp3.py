@@ -2,13 +2,14 @@
 
 import math
 import re
+from itertools import compress
 
 import numpy as np
 
 from drivers.compression.unpacking import Content
 from drivers.time_systems import to_gps_time, written_time_s
 from mustard.errors import InputError
-from mustard.orbits.precise import PreciseSamples
+from mustard.orbits.precise import PreciseSamples, impossible
 
 MAX_BYTES = 512 << 20
 _NO_CLOCK_US = 999_999.0
@@ -50,8 +51,14 @@ def read_sp3(content: Content) -> PreciseSamples:
 
     known = [row for row in rows if any(row[2:5])]
     content.remarks.add("a position of zero was read as missing", content.name, count=len(rows) - len(known))
+    if known:
+        satellite, times_s, *axes_km = (np.array(column) for column in list(zip(*known, strict=True))[:5])
+        wrong = impossible(satellite, times_s, np.column_stack(axes_km) * 1e3)
+        skipped = f"an impossible position was read as missing ({' '.join(np.unique(satellite[wrong]))})"
+        content.remarks.add(skipped, content.name, count=int(wrong.sum()))
+        known = list(compress(known, ~wrong))
     if not known:
-        raise InputError("this SP3 file holds no positions", content.name)
+        raise InputError("this SP3 file holds no positions that a satellite can have", content.name)
     content.remarks.add("the file has no EOF line and may be cut short", content.name, count="EOF" not in text[-2000:])
     satellite, times_s, x_km, y_km, z_km, clock_us, manoeuvre = (
         np.array(column) for column in zip(*known, strict=True)

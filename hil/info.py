@@ -76,7 +76,7 @@ def _observation_facts(observations: Observations, holdings: Holdings) -> Facts:
         "satellites": sorted(set(observations.satellites[0]).union(*(one.satellites for one in inventories))),
         "values": values,
         "signals": {name: {kind: int(count[k]) for kind, count in counts.items()} for k, name in enumerate(names)},
-        "corrected": any(one.corrected for one in inventories),
+        "corrected": observations.corrected,
     }
 
 

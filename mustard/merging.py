@@ -1,7 +1,7 @@
 """Joining observations from several files, chunks or epochs into one record, in little more memory than the result."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mustard.arrays import Floats, Ints, factorise
+from mustard.arrays import Bools, Floats, Ints, factorise
 from mustard.errors import InputError, Remarks
 from mustard.observations import COLUMN_TYPES, MEASUREMENTS, Event, Observations, Station
+from mustard.strays import dates_text, find_strays
 
 SAME_EPOCH_S = 1e-6
 """Time tags closer than this name one epoch."""
@@ -42,6 +43,7 @@ class Collector:
         self._channels: dict[str, int] = {}
         self._events: list[Event] = []
         self._sources: list[tuple[int, Station, str | None]] = []
+        self._file_by_corrected: dict[bool, str | None] = {}
 
     def enter(self, station: Station, file: str | None = None) -> None:
         """Say who observed the parts that follow. Another station than before is refused."""
@@ -54,6 +56,8 @@ class Collector:
 
     def add(self, part: Observations, repeats: bool = False) -> None:
         """`repeats` warns that an epoch of the part may hold a row twice."""
+        if len(part.times_s):
+            self._keep_apart(part.corrected)
         for name, kind in COLUMN_TYPES.items():
             column = part.epoch + len(self._times_s) // 8 if name == "epoch" else getattr(part, name)
             self._columns[name] += np.ascontiguousarray(column, kind).view(np.uint8).data
@@ -64,28 +68,59 @@ class Collector:
         if part.remarks is not self.remarks:
             self.remarks.extend(part.remarks)
 
-    def finish(self) -> Observations:
-        """The whole record. The collector is spent."""
+    def finish(self, strays_apart: bool = False) -> Observations:
+        """The whole record, or that with each file's stray epochs set apart. The collector is spent."""
         columns = {name: np.frombuffer(self._columns.pop(name), kind) for name, kind in COLUMN_TYPES.items()}
         times_s = np.frombuffer(self._times_s)
-        station = self._follow_stations(times_s)
+        stray = self._strays(times_s) if strays_apart else np.zeros(len(times_s), np.bool_)
+        station, sound_s = self._follow_stations(times_s, stray), times_s[~stray]
         if self._repeats or (np.diff(times_s) < SAME_EPOCH_S).any():
-            times_s = self._put_in_order(times_s, columns)
+            times_s = self._put_in_order(times_s, stray, columns)
         events = tuple(sorted(set(self._events), key=lambda event: (event.time_s, event.kind)))
-        return Observations(
-            times_s, **columns, station=station, glonass_channels=self._channels, events=events, remarks=self.remarks
-        )
+        whole = Observations(
+            times_s, **columns, station=station, glonass_channels=self._channels, events=events, remarks=self.remarks,
+            corrected=True in self._file_by_corrected, strays=None,
+        )  # fmt: skip
+        if not stray.any():
+            return whole
+        sound = np.isin(times_s, sound_s)
+        return replace(whole.at_epochs(sound), strays=replace(whole.at_epochs(~sound), events=(), remarks=Remarks()))
+
+    def _keep_apart(self, corrected: bool) -> None:
+        files = self._file_by_corrected
+        files.setdefault(corrected, self._sources[-1][2] if self._sources else None)
+        if len(files) > 1:
+            mixed = f"{files[True]} has been corrected by Mustard and {files[False]} has not"
+            if not (files[True] and files[False]) or files[True] == files[False]:
+                mixed = "some of these observations have been corrected by Mustard and others have not"
+            named = files[True] if files[True] == files[False] else None
+            raise InputError(f"{mixed}; give the two kinds separately", named)
+
+    def _by_source(self, count: int) -> Iterator[tuple[slice, Station, str | None]]:
+        """Each source that has any of the `count` epochs, with its own."""
+        edges = pairwise([*(first for first, _, _ in self._sources), count])
+        for (first, end), (_, station, file) in zip(edges, self._sources, strict=True):
+            if first < end:
+                yield slice(first, end), station, file
+
+    def _strays(self, times_s: Floats) -> Bools:
+        """Each file is judged by itself, so files of days far apart lose nothing."""
+        stray = np.zeros(len(times_s), np.bool_)
+        for own, _, file in self._by_source(len(times_s)):
+            stray[own] = find_strays(times_s[own])
+            if len(dates_s := times_s[own][stray[own]]):
+                text = f"a stray epoch, dated far from the others ({dates_text(dates_s)}), is not used"
+                self.remarks.add(text, file, count=len(dates_s))
+        return stray
 
     def _file_of(self, epoch: int) -> str | None:
         return next((file for first, _, file in reversed(self._sources) if first <= epoch), None)
 
-    def _follow_stations(self, times_s: Floats) -> Station:
+    def _follow_stations(self, times_s: Floats, stray: Bools) -> Station:
         """The earliest description, completed from the others. A later one that differs starts an occupation."""
-        edges = pairwise([*(first for first, _, _ in self._sources), len(times_s)])
         timed = [
-            (float(times_s[first:end].min()), station, file)
-            for (first, end), (_, station, file) in zip(edges, self._sources, strict=True)
-            if first < end
+            (float(times_s[own][~stray[own]].min()), station, file)
+            for own, station, file in self._by_source(len(times_s))
         ]
         timed.sort(key=lambda source: source[0])
         for (_, before, _), (time_s, after, file) in pairwise(timed):
@@ -97,13 +132,13 @@ class Collector:
         placed = next((station for station in stations if station.position_ecef_m), stations[0])
         return replace(stations[0], position_ecef_m=placed.position_ecef_m, position_source=placed.position_source)
 
-    def _put_in_order(self, times_s: Floats, columns: Columns) -> Floats:
+    def _put_in_order(self, times_s: Floats, stray: Bools, columns: Columns) -> Floats:
         by_time = np.argsort(times_s, kind="stable")
         new = np.diff(times_s[by_time], prepend=-np.inf) >= SAME_EPOCH_S
         place = np.empty(len(times_s), np.int64)
         place[by_time] = np.cumsum(new) - 1
-        starts = {first for first, _, _ in self._sources}
-        for back in set((np.flatnonzero(np.diff(place) < 0) + 1).tolist()) - starts:
+        starts, sound = {first for first, _, _ in self._sources}, np.flatnonzero(~stray)
+        for back in set(sound[1:][np.diff(place[sound]) < 0].tolist()) - starts:
             self.remarks.add("epochs out of order were sorted", self._file_of(back))
 
         # Only epochs that are given twice can hold a row twice, unless a part said otherwise.

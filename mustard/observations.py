@@ -66,6 +66,10 @@ class Observations:
     glonass_channels: Mapping[str, int] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
     remarks: Remarks = field(default_factory=Remarks)
+    corrected: bool = False
+    """Mustard has subtracted its corrections from these values."""
+    strays: "Observations | None" = None
+    """The epochs that their file dates far from its others. They are written out again, and otherwise not used."""
 
     def __len__(self) -> int:
         return len(self.epoch)

@@ -26,8 +26,13 @@ MAX_LAYERS = 6
 MAX_MEMBERS = 2000
 CHUNK_BYTES = 1 << 20
 _HEAD_BYTES = 1 << 16
+_HELD_BYTES = 64 << 20
 
 Chunks = Iterator[bytes]
+
+
+class GarbledError(InputError):
+    """gzip data lost their step somewhere. All that could be unpacked came first: sound, then plainly garbled."""
 
 
 @dataclass
@@ -59,25 +64,31 @@ class Content:
     """What was removed, outermost first."""
     remarks: Remarks
     allowance: _Allowance
+    size_bytes: int = 0
+    """As far as it is known before reading."""
 
     def chunks(self) -> Chunks:
         return chain((self.head,), self.rest)
 
     def read(self, limit_bytes: int) -> bytes:
-        """All of it, for the kinds of file that are read whole."""
-        whole = io.BytesIO()
-        for chunk in self.chunks():
-            if whole.tell() + len(chunk) > limit_bytes:
-                raise InputError(f"a file of this kind may hold at most {limit_bytes >> 20} MB", self.name)
-            whole.write(chunk)
-        return whole.getvalue()
+        """All of it, for the kinds of file that are read whole. Much of unknown size waits on disk until it fits."""
+        too_large = InputError(f"a file of this kind may hold at most {limit_bytes >> 20} MB; split it", self.name)
+        if self.size_bytes > limit_bytes:
+            raise too_large
+        with tempfile.SpooledTemporaryFile(max(_HELD_BYTES, self.size_bytes)) as whole:
+            for chunk in self.chunks():
+                if whole.tell() + len(chunk) > limit_bytes:
+                    raise too_large
+                whole.write(chunk)
+            whole.seek(0)
+            return whole.read()
 
-    def through(self, layer: str, chunks: Chunks) -> "Content":
+    def through(self, layer: str, chunks: Chunks, size_bytes: int = 0) -> "Content":
         """What is left when a layer has been removed."""
         if len(self.layers) >= MAX_LAYERS:
             raise InputError(f"more than {MAX_LAYERS} layers of compression", self.name)
-        counted = self._counted(chunks)
-        return replace(self, head=_head_of(counted), rest=counted, layers=(*self.layers, layer))
+        head, rest = _head_and_rest(self._counted(chunks))
+        return replace(self, head=head, rest=rest, layers=(*self.layers, layer), size_bytes=size_bytes)
 
     def _counted(self, chunks: Chunks) -> Chunks:
         for chunk in chunks:
@@ -103,7 +114,7 @@ def contents(path: Path, remarks: Remarks) -> Generator[Content, None, None]:
             ) from None
         size = status.st_size if stat.S_ISREG(status.st_mode) else MAX_FILE_BYTES  # a pipe has no size
         allowance = _Allowance(path, min(MAX_UNPACKED_BYTES, max(64 << 20, MAX_EXPANSION * size)))
-        yield from _unwrapped(Content(str(path), _head_of(chunks), chunks, (), remarks, allowance))
+        yield from _unwrapped(Content(str(path), *_head_and_rest(chunks), (), remarks, allowance, status.st_size))
 
 
 def chunks_of(stream: IO[bytes]) -> Chunks:
@@ -118,11 +129,21 @@ def spooled(content: Content) -> IO[bytes]:
     return file
 
 
-def _head_of(chunks: Chunks) -> bytes:
+def _head_and_rest(chunks: Chunks) -> tuple[bytes, Chunks]:
     head = b""
-    while len(head) < _HEAD_BYTES and (chunk := next(chunks, None)) is not None:
-        head += chunk
-    return head
+    try:
+        while len(head) < _HEAD_BYTES and (chunk := next(chunks, None)) is not None:
+            head += chunk
+    except GarbledError as error:
+        if b"COMPACT RINEX" not in head[:200]:  # no other format shows where the garbling starts
+            raise
+        return head, _raising(error)
+    return head, chunks
+
+
+def _raising(error: Exception) -> Chunks:
+    yield from ()
+    raise error
 
 
 def _unwrapped(content: Content) -> Iterator[Content]:
@@ -135,7 +156,8 @@ def _unwrapped(content: Content) -> Iterator[Content]:
             return
     head = content.head[:4096]
     if b"\n" not in head and head.count(b"\r") > 1 and head.replace(b"\r", b"").decode("latin-1").isprintable():
-        content = content.through("CR line ends", (chunk.replace(b"\r", b"\n") for chunk in content.chunks()))
+        mended = (chunk.replace(b"\r", b"\n") for chunk in content.chunks())
+        content = content.through("CR line ends", mended, content.size_bytes)
     yield content
 
 
@@ -160,28 +182,49 @@ def _zip_members(content: Content) -> Iterator[Content]:
             content.allowance.spend(len(content.layers), declared)
         for member in sorted(members, key=lambda member: member.filename):
             name = content.name if len(members) == 1 else f"{content.name}:{member.filename}"
-            yield from _unwrapped(replace(content, name=name).through("zip", read(member)))
+            yield from _unwrapped(replace(content, name=name).through("zip", read(member), member.file_size))
 
 
 def _inflated(new_decompressor: Callable[[], Any], content: Content) -> Chunks:
     """gzip, bzip2 or xz, of one stream or of several joined. What precedes a cut is kept; damage is an error."""
     chunks, decompressor, data = content.chunks(), new_decompressor(), b""
+    length = 0
     while True:
+        before = decompressor.copy() if hasattr(decompressor, "copy") else None
         try:
             plain = decompressor.decompress(data, CHUNK_BYTES)
         except (zlib.error, lzma.LZMAError, OSError) as error:
-            raise InputError(f"the compressed data are damaged ({error}); fetch the file again", content.name) from None
+            plain, following = _up_to_the_fault(before, data) if before else (b"", b"")
+            # After its checksum gzip states the length. If that fits, single characters changed, which nothing shows.
+            garbled = (
+                plain and len(following) >= 4 and following[:4] != ((length + len(plain)) % 2**32).to_bytes(4, "little")
+            )
+            yield plain if garbled else b""
+            text = f"the compressed data are damaged ({error}); fetch the file again"
+            raise (GarbledError if garbled else InputError)(text, content.name) from None
         yield plain
+        length += len(plain)
         data = getattr(decompressor, "unconsumed_tail", b"")
         if decompressor.eof:
             data = decompressor.unused_data + (next(chunks, b"") if len(decompressor.unused_data) < 2 else b"")
             if not data.startswith(content.head[:2]):
                 content.remarks.add("bytes after the compressed data were ignored", content.name, count=any(data))
                 return
-            decompressor = new_decompressor()
+            decompressor, length = new_decompressor(), 0
         elif not plain and not data and not (data := next(filter(None, chunks), b"")):
             content.remarks.add("the compressed file is cut short; what precedes the cut was read", content.name)
             return
+
+
+def _up_to_the_fault(decompressor: Any, data: bytes) -> tuple[bytes, bytes]:
+    """What zlib withholds when it meets a fault in `data`, and the data after the fault."""
+    plain = bytearray()
+    for at in range(len(data)):
+        try:
+            plain += decompressor.decompress(data[at : at + 1])
+        except zlib.error:
+            return bytes(plain), data[at + 1 :]
+    return b"", b""
 
 
 def _uncompressed(content: Content) -> Chunks:

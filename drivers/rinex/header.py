@@ -12,6 +12,7 @@ from drivers.time_systems import OWN_TIME_SYSTEMS, to_gps_time
 from mustard.errors import InputError, Remarks
 from mustard.frames import ecef_from_local, geodetic_from_ecef
 from mustard.observations import Station
+from mustard.signals import SYSTEMS
 
 EVERY_SYSTEM = "*"
 """RINEX 2 has one list of types for all systems."""
@@ -20,6 +21,20 @@ _JOINTS = b"?\x1a"
 """Before the header of a joined file: what is left of a byte-order mark, or the end mark of DOS."""
 _RADII_M = (6.3e6, 4.3e7)
 """From below any land to the geostationary orbit."""
+
+
+@dataclass(frozen=True)
+class Miscount:
+    """A list of types that is longer or shorter than its first line says."""
+
+    system: str
+    announced: int
+    listed: int
+    line: int
+
+    def __str__(self) -> str:
+        system = "" if self.system == EVERY_SYSTEM else f" for {SYSTEMS.get(self.system, self.system)}"
+        return f"the header announces {self.announced} types and lists {self.listed}{system}"
 
 
 @dataclass
@@ -43,13 +58,15 @@ class Header:
     """Of GPS L1 and L2, by satellite; an empty name stands for all."""
     glonass_channels: dict[str, int] = field(default_factory=dict)
     corrected: bool = False
-    _promised: dict[str, int] = field(default_factory=dict)
+    _announced: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """By system: the count of types, and its line."""
+    _number: int = 0
     _listing: str = ""
     _scaling: tuple[str, int] = ("", 1)
 
     def take(self, line: bytes, number: int) -> None:
         """Apply one line."""
-        label = line[60:].rstrip().decode("latin-1")
+        label, self._number = line[60:].rstrip().decode("latin-1"), number
         if label not in _KNOWN:
             label, line = self._find_label(line, number)
         try:
@@ -67,10 +84,13 @@ class Header:
         label = "# / TYPES OF OBSERV" if self.version < 3 else "SYS / # / OBS TYPES"
         if not any(names for system, names in self.types.items() if (system == EVERY_SYSTEM) == (self.version < 3)):
             raise InputError(f"the header lists no observation types ({label})", self.file, number)
-        for system, names in self.types.items():
-            if len(names) != self._promised[system]:
-                counts = f"{self._promised[system]} types and lists {len(names)}"
-                raise InputError(f"the header's {label} announces {counts}", self.file, number)
+
+    def miscounts(self) -> list[Miscount]:
+        return [
+            Miscount(system, count, len(self.types[system]), line)
+            for system, (count, line) in self._announced.items()
+            if count != len(self.types[system])
+        ]
 
     def gps_time(self) -> Callable[[float], float]:
         """The conversion from the file's time tags."""
@@ -108,7 +128,7 @@ class Header:
         text = content.decode("ascii")
         if text[:6].strip():
             self._listing = text[0].strip() or EVERY_SYSTEM
-            self._promised[self._listing] = int(text[1:6])
+            self._announced[self._listing] = int(text[1:6].strip() or 0), self._number
             self.types[self._listing] = []
         if self._listing not in self.types:
             raise ValueError

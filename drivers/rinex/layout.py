@@ -16,6 +16,7 @@ class Layout:
     def __init__(self, header: Header) -> None:
         self.old = header.version < 3
         self.wavelength_factors = dict(header.wavelength_factors) if self.old else {}
+        self.miscounts = header.miscounts()
         every = header.types.get(EVERY_SYSTEM, [])
         self.lines_per_record = (len(every) + 4) // 5 if self.old else 1
         lists = dict.fromkeys(string.ascii_uppercase, every) if self.old else header.types

@@ -5,6 +5,8 @@ import numpy as np
 from drivers.rinex.cells import BLANK, WIDTH, Bytes
 from mustard.arrays import Ints
 
+_TAB = ord("\t")
+_MOST_TRAILING = 256
 _PADDING = b"\n" + b" " * 96
 """Ends the last line, and lets a column or a cell be fetched from any line without running off the end."""
 
@@ -21,6 +23,17 @@ class Lines:
         self.length = feeds - self.start[:-1]
         for _ in range(2 * (b"\r" in text)):  # a CRLF file that went through a second conversion has CR CR LF
             self.length -= self.bytes[self.start[:-1] + self.length - 1] == ord("\r")
+        self.tabbed = self._end_before_tabs() if b"\t" in text else np.empty(0, np.int64)
+        """The lines that had a tab after their last character, which is not counted in their length."""
+
+    def _end_before_tabs(self) -> Ints:
+        index, end, whole = np.arange(len(self)), self.length.copy(), self.length.copy()
+        for _ in range(_MOST_TRAILING):
+            last = self.bytes[self.start[index] + end - 1]
+            white = (end > 0) & ((last == _TAB) | (last == BLANK))
+            index, end, tab = index[white], end[white] - 1, last[white] == _TAB
+            self.length[index[tab]] = end[tab]
+        return np.flatnonzero(self.length < whole)
 
     def __len__(self) -> int:
         return len(self.length)

@@ -1,7 +1,7 @@
 """What the numbers of a navigation record mean, in both directions (RINEX 3.05 and 4.02, the tables of appendix A)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from mustard.gpstime import BEIDOU_FIRST_WEEK, DAY_S, WEEK_S, from_utc, nearest, to_utc
 from mustard.orbits.constants import CONSTANTS
@@ -40,15 +40,14 @@ def ephemeris_from(satellite: str, epoch_s: float, numbers: Sequence[float | Non
     system = satellite[0]
     if system not in CONSTANTS:
         raise ValueError(f"the system '{system}' is unknown")
-    if not math.hypot(*filter(None, numbers)) < 1e15:
-        raise ValueError("a number is out of all range")
     if system not in _KEPLER:
         return _state_vector(satellite, epoch_s, numbers)
     newer = _NEWER.get(f"{system} {message}") or _NEWER.get(message)
     names = (_ORBIT + (newer or _KEPLER[system])).split()
+    given = {name: number for name, number in zip(names, numbers, strict=False) if number is not None}
+    _require_sound(number for name, number in given.items() if name not in ("-", "week"))
     if not len(names) <= len(numbers) <= len(names) + (4 * _MOST_SPARE_LINES if newer else 0):
         raise ValueError("it has too few lines" if len(numbers) < len(names) else "it has too many lines")
-    given = {name: number for name, number in zip(names, numbers, strict=False) if number is not None}
     if not given.keys() >= _REQUIRED:
         raise ValueError("an element of the orbit is blank")
 
@@ -71,8 +70,18 @@ def ephemeris_from(satellite: str, epoch_s: float, numbers: Sequence[float | Non
     )  # fmt: skip
 
 
+def _require_sound(used: Iterable[float | None]) -> None:
+    """Writers leave anything in the fields that are not used."""
+    size = math.hypot(*filter(None, used))
+    if math.isnan(size):
+        raise ValueError("a number is damaged, cut short or off its columns")
+    if size >= 1e15:
+        raise ValueError("a number is out of all range")
+
+
 def _state_vector(satellite: str, epoch_s: float, numbers: Sequence[float | None]) -> StateEphemeris:
     glonass = satellite[0] == "R"
+    _require_sound((*numbers[:_STATE_NUMBERS], *numbers[16:17]))
     if not _STATE_NUMBERS <= len(numbers) <= _STATE_NUMBERS + 4 * glonass:  # a fifth line came with 3.05
         raise ValueError("it has too few lines" if len(numbers) < _STATE_NUMBERS else "it has too many lines")
     if None in (*numbers[3:6], *numbers[7:10], *numbers[11:14]) or (glonass and numbers[10] is None):

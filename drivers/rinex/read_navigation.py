@@ -1,9 +1,11 @@
 """Reading navigation files, versions 2 to 4."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from drivers.compression.unpacking import Content
 from drivers.rinex import labels
@@ -20,6 +22,8 @@ _OLD_SYSTEMS = {"G": "R", "H": "S", "E": "E", "L": "E", "J": "J", "C": "C", "I":
 _NEW_START = re.compile(r"([A-Z])([ \d]\d) (\d{4}(?: [ \d]\d){4}) ([ \d]\d)")
 _OLD_START = re.compile(r"([A-Z]?)([ \d]\d)((?: [ \d]\d){5})([ \d]{3}\.\d)")
 _NUMERALS = re.compile(r"[-+ .0-9E]*")
+_NUMBER = re.compile(r" *([-+]?\d*\.\d+)(?:E([-+]\d{2,3})|([-+]\d{3}))")
+"""Fortran leaves out the letter before an exponent of three digits."""
 _FIELDS, _BLANK = re.compile("." * _FIELD), " " * _FIELD
 _MESSAGES = {"LNAV", "INAV", "FNAV", "FDMA", "D1", "D2", "SBAS", *NEWER_MESSAGES}
 
@@ -111,16 +115,32 @@ def _ephemeris(record: _Record) -> Ephemeris:
     epoch_s, first = written_time_s(record.start[3], record.start[4]), record.start.end()
     rows = [record.start.string[first:].ljust(3 * _FIELD)]
     rows += [line[first - _FIELD :].ljust(4 * _FIELD) for line in record.lines]
-    return ephemeris_from(record.satellite, epoch_s, _numbers("".join(rows), 4 * len(rows) - 1), record.message)
+    return ephemeris_from(record.satellite, epoch_s, _numbers(rows), record.message)
 
 
-def _numbers(text: str, count: int) -> list[float | None]:
-    """Fields of 19 columns; None for a blank one. A number that stops short of its field's end was cut."""
-    text = text.upper().replace("D", "E").replace("E ", "E+")
+def _numbers(rows: list[str]) -> list[float | None]:
+    """Fields of 19 columns; None for a blank one, and NaN for one that is damaged, cut short or off its columns."""
+    text = _plain("".join(rows))
     with suppress(ValueError):
-        if len(text) == count * _FIELD and _NUMERALS.fullmatch(text):
+        if len(text) == (4 * len(rows) - 1) * _FIELD and _NUMERALS.fullmatch(text):
             cells = _FIELDS.findall(text)
             numbers = [None if cell == _BLANK else float(cell) for cell in cells]
             if text[_FIELD - 1 :: _FIELD].count(" ") == cells.count(_BLANK):
                 return numbers
-    raise ValueError("a number is damaged, cut short or off its columns")
+    return [number for place, row in enumerate(rows) for number in _one_by_one(_plain(row), 4 if place else 3)]
+
+
+def _plain(text: str) -> str:
+    return text.upper().replace("D", "E").replace("E ", "E+")
+
+
+def _one_by_one(row: str, count: int) -> Iterator[float | None]:
+    """The last field takes all that is left. In a line that is too long, no field after a damaged one is in place."""
+    shifted = False
+    for start, stop in pairwise([*range(0, count * _FIELD, _FIELD), len(row)]):
+        found = _NUMBER.fullmatch(cell := row[start:stop])
+        if shifted or len(cell) > _FIELD or not (found or cell == _BLANK):
+            shifted = len(row) > count * _FIELD
+            yield math.nan
+        else:
+            yield float(f"{found[1]}E{found[2] or found[3]}") if found else None

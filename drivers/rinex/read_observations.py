@@ -11,6 +11,7 @@ from drivers.rinex.codes import PHASE
 from drivers.rinex.layout import Layout
 from drivers.rinex.records import Records, read_records
 from drivers.rinex.scanning import Block, Scanner
+from drivers.rinex.type_counts import TypeCounts
 from mustard.arrays import Bools, Labels, factorise, label_keys
 from mustard.errors import InputError
 from mustard.merging import Collector
@@ -29,21 +30,20 @@ class Inventory:
     """Of types that have no place in a row."""
     satellites: set[str] = field(default_factory=set)
     event_records: int = 0
-    corrected: bool = False
 
 
 def read_into(collector: Collector, content: Content, select: Callable[[Observations], Observations]) -> Inventory:
     """Add to the collector what `select` keeps of each block."""
     content = expanded(content)
-    scanner, inventory = Scanner(content), Inventory(layers=content.layers)
+    scanner, inventory, counts = Scanner(content), Inventory(layers=content.layers), TypeCounts(content.name)
     sound_records = all_records = 0
     for block in scanner:
         inventory.version = inventory.version or block.header.version
-        inventory.corrected |= block.header.corrected
         if block.station:
             collector.enter(block.station, content.name)
         if block.layout and block.times_s:
             records = read_records(block, block.layout)
+            counts.take(block.layout, records)
             keys = label_keys(records.satellite[records.sound])
             sound_records, all_records = sound_records + len(keys), all_records + len(records.sound)
             inventory.satellites.update(factorise(records.satellite[records.sound])[0])
@@ -58,6 +58,7 @@ def read_into(collector: Collector, content: Content, select: Callable[[Observat
             key=lambda one: one.count,
         )
         raise InputError(f"most of this file cannot be read: {cause.text}", content.name, cause.line)
+    counts.conclude(content.remarks)
     if not inventory.version:
         raise InputError("the file ends within its header", content.name)
     if not scanner.epochs_read:
@@ -114,7 +115,7 @@ def _observations(block: Block, layout: Layout, records: Records, usable: Bools)
     return Observations(
         np.array(block.times_s), epoch, satellite, signal, code_m, phase_cycles, doppler_hz, cn0_dbhz,
         slip=(flags & 1 > 0) | np.array(block.restarted)[epoch], half_cycle=half_cycle,
-        glonass_channels=block.header.glonass_channels, events=tuple(block.events),
+        glonass_channels=block.header.glonass_channels, events=tuple(block.events), corrected=block.header.corrected,
     )  # fmt: skip
 
 

@@ -22,6 +22,8 @@ class Records:
     satellite: Labels
     sound: Bools
     """By record: it could be read."""
+    overlong: Bools
+    """By record: it has more values than the header has types."""
     record: Ints
     """By cell, like all that follow."""
     type: Ints
@@ -111,7 +113,9 @@ def read_records(block: Block, layout: Layout) -> Records:
 
     long = np.flatnonzero(counts > fitting.clip(0))
     beyond = first_cell[long] + fitting[long]
-    skip("with more values than the header has types", long[(text[beyond] != BLANK).any(axis=1)])
+    long, overlong = long[(text[beyond] != BLANK).any(axis=1)], np.zeros_like(sound)
+    skip("with more values than the header has types", long)
+    overlong[lines.record[long]] = True
     odd[beyond], kind[beyond] = False, len(layout.names)
     if odd.any():
         value[odd], void, damaged = cells.parse_odd(text, odd, kind, layout.shapes)
@@ -122,4 +126,6 @@ def read_records(block: Block, layout: Layout) -> Records:
     record = np.repeat(lines.record, counts)
     kept = np.flatnonzero(value != 0 if sound.all() else (value != 0) & sound[record])
     lock = text[:, cells.LOCK_COLUMN][kept] & np.uint8(0x0F)
-    return Records(lines.epoch, satellite, sound, record[kept], kind[kept], value[kept], lock, kept, offset, room)
+    return Records(
+        lines.epoch, satellite, sound, overlong, record[kept], kind[kept], value[kept], lock, kept, offset, room
+    )

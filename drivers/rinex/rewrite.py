@@ -1,7 +1,6 @@
 """Subtracting errors from an observation file. Every byte but those of the changed cells stays as it is."""
 
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from drivers.compression.hatanaka import expanded
 from drivers.compression.packing import write_packed
-from drivers.kinds import Kind, identify, members
+from drivers.kinds import members
 from drivers.rinex import cells, labels
 from drivers.rinex.cells import BLANK, Bytes
 from drivers.rinex.codes import CODE, PHASE
@@ -21,14 +20,6 @@ from mustard.errors import InputError, Remarks
 from mustard.merging import SAME_EPOCH_S
 from mustard.observations import Observations
 from mustard.signals import SPEED_OF_LIGHT_M_S
-
-
-def is_corrected(path: Path) -> bool:
-    """Whether this is a RINEX file whose header says that Mustard has corrected it."""
-    if identify(path) is not Kind.OBSERVATIONS:
-        return False
-    with closing(members(Path(path), "RINEX observations", Remarks())) as found:
-        return next((block.header.corrected for block in Scanner(expanded(next(found)[1])) if block.layout), False)
 
 
 def rewrite(

@@ -78,6 +78,8 @@ class Scanner:
             # The last epoch of a chunk may go on in the next.
             stop = len(lines) if final else marks.pop()[0] if marks else 0
             self._block = Block(lines, 0, self.header, layout)
+            if len(tabbed := lines.tabbed[lines.tabbed < stop]):
+                self._remark("a tab at the end of a line was ignored", int(tabbed[0]), len(tabbed))
             for (index, match), (end, following) in pairwise([*marks, (stop, None)]):
                 if match is None:
                     yield from self._take_header(index, end)

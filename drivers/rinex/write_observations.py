@@ -17,6 +17,7 @@ from drivers.rinex.read_observations import WRAP_CYCLES, mark_wraps
 from mustard.arrays import Floats, Ints, label_keys
 from mustard.errors import InputError, Remarks
 from mustard.gpstime import to_datetime
+from mustard.merging import merge
 from mustard.observations import MEASUREMENTS, Event, Observations, Station
 from mustard.signals import SYSTEMS
 
@@ -28,16 +29,24 @@ def write_observations(
     path: Path,
     observations: Observations,
     comments: Iterable[str] = (),
-    corrected: bool = False,
     code_sigma_m: Floats | None = None,
 ) -> None:
-    """Write a file, compressed as its name says. `corrected` marks it, so that it is not corrected again."""
+    """Write a file, compressed as its name says. Corrected observations are marked as such."""
     if not len(observations):
         raise InputError("there are no observations to write")
-    observations = _wrapped(observations)
-    types, place = _types(observations)
-    header = _header(observations, types, [labels.CORRECTED] * corrected + list(comments))
-    write_packed(path, chain([_text(header)], _body(observations, place, code_sigma_m)))
+    whole, code_sigma_m = _with_strays(_wrapped(observations), code_sigma_m)
+    types, place = _types(whole)
+    header = _header(observations, types, [labels.CORRECTED] * observations.corrected + list(comments))
+    write_packed(path, chain([_text(header)], _body(whole, place, code_sigma_m)))
+
+
+def _with_strays(observations: Observations, code_sigma_m: Floats | None) -> tuple[Observations, Floats | None]:
+    """The stray epochs go back in as they came, so that the file loses nothing."""
+    if (strays := observations.strays) is None:
+        return observations, code_sigma_m
+    if code_sigma_m is not None:
+        code_sigma_m = np.insert(code_sigma_m, np.searchsorted(observations.time_s, strays.time_s), np.nan)
+    return merge([observations, replace(strays, corrected=observations.corrected)]), code_sigma_m
 
 
 def _text(lines: Iterable[str]) -> bytes:

@@ -26,8 +26,11 @@ class StationDay:
 
 
 def station_days(entries: list[Entry]) -> list[StationDay]:
-    """Files of one marker, equipment, place and day go together. One with no marker's name stands alone."""
-    sets: dict[tuple[str, int, str], list[list[Entry]]] = defaultdict(list)
+    """Files of one marker, equipment, place and day go together. One with no marker's name stands alone.
+
+    Corrected files make a station of their own, whose name says so.
+    """
+    sets: dict[tuple[str, int, str, bool], list[list[Entry]]] = defaultdict(list)
     orbit_files: dict[str, list[Entry]] = defaultdict(list)
     for entry in entries:
         if entry.kind == "orbits":
@@ -35,18 +38,16 @@ def station_days(entries: list[Entry]) -> list[StationDay]:
                 orbit_files[day].append(entry)
         elif entry.kind == "observations":
             is_named = entry.marker.strip("- ").lower() not in _NO_NAMES
-            key = (
-                (entry.marker, entry.day, entry.equipment)
-                if is_named
-                else (Path(entry.path).name, entry.day, entry.path)
-            )
+            name, equipment = (entry.marker, entry.equipment) if is_named else (Path(entry.path).name, entry.path)
+            key = name, entry.day, equipment, entry.corrected
             if together := next((files for files in sets[key] if _same_place(files[0], entry)), None):
                 together.append(entry)
             else:
                 sets[key].append([entry])
 
     days, taken = [], set[str]()
-    for (station, day_number, _), places in sorted(sets.items()):
+    for (name, day_number, _, corrected), places in sorted(sets.items()):
+        station = f"{name} (corrected)" if corrected else name
         date = f"{gpstime.to_datetime(day_number * gpstime.DAY_S):%Y-%m-%d}"
         for files in places:
             paths = tuple(Path(entry.path) for entry in files)

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import partial
 from importlib import metadata
 from pathlib import Path
@@ -41,6 +41,7 @@ class Entry:
     marker: str = ""
     equipment: str = ""
     position_ecef_m: Sequence[float] | None = None
+    corrected: bool = False
     day: int = 0
     """Of the middle epoch, counted from the origin of GPS time."""
     cover: Cover = field(default_factory=dict)
@@ -99,7 +100,7 @@ def take_inventory(
     paths: list[Path], date: str | None, store: Path, run: Mapper, advance: Callable[[float], None]
 ) -> list[Entry]:
     """An entry for each file. Those that `store` knows from an earlier run, unchanged, are not read again."""
-    basis = [release(), date]
+    basis = [release(), date, *(one.name for one in fields(Entry))]
     known = _stored(store, basis)
     fresh = [path for path in paths if str(path) not in known or known[str(path)].stamp != stamp_of(path)]
     for done, entry in enumerate(run(partial(examine, date=date), fresh, lost=_ended_its_process), 1):
@@ -143,6 +144,7 @@ def examine(path: Path, date: str | None) -> Entry:
         marker=" ".join(station.marker.split()),
         equipment=f"{station.receiver}/{station.antenna}",
         position_ecef_m=station.position_ecef_m,
+        corrected=observations.corrected,
         day=int(np.median(observations.times_s) // DAY_S),
         cover=_observed(observations),
     )

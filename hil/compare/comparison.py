@@ -100,8 +100,11 @@ def analyse(
 ) -> Comparison:
     """Measure the recording's multipath, and predict it if the scenario has a scene. `advance` hears the progress."""
     remarks, movement = Remarks(recording.remarks), Movement.of(recording.poses)
-    forecaster = Forecaster(scenario, recording, remarks) if scenario and prediction_kind(scenario) else None
     antenna = scenario.antenna if scenario else AntennaSetup()
+    if recording.observations.corrected and prediction_kind(scenario):
+        remarks.add("the recording has been corrected already, so nothing is predicted; compare the original for that")
+        scenario = None
+    forecaster = Forecaster(scenario, recording, remarks) if scenario and prediction_kind(scenario) else None
     directions = follow_sky(recording, antenna, movement, selection, forecaster, lambda done: advance(done / 2))
     if not directions.selected.any():
         raise InputError(f"nothing is left to analyse: no satellite with an orbit was observed {selection}")

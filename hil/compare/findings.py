@@ -137,6 +137,8 @@ def _explained(summary: Data) -> Iterator[str]:
 
 
 def _cautions(summary: Data) -> Iterator[str]:
+    if summary["corrected"]:
+        yield "This recording has been corrected by Mustard, so the figures are of what the correction left."
     figures = summary["all_signals"]
     samples, slips = figures["samples"], figures["slips"]
     if samples and all(summary["signals"][name]["combination"] != "MP" for name in figures["signals"]):

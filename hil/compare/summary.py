@@ -34,6 +34,7 @@ def summarise(comparison: Comparison) -> Data:
     observations, selection = comparison.recording.observations, comparison.selection
     return {
         "station": asdict(observations.station),
+        "corrected": observations.corrected,
         "start": gpstime.iso(observations.times_s[0]),
         "end": gpstime.iso(observations.times_s[-1]),
         "epochs": len(observations.times_s),

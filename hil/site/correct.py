@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.kinds import Kind, identify
-from drivers.rinex.rewrite import is_corrected, rewrite
+from drivers.rinex.rewrite import rewrite
 from drivers.rinex.write_navigation import write_navigation
 from drivers.rinex.write_observations import write_observations
 from hil.output.console import progress, say, show_table, warn
@@ -51,8 +51,6 @@ def correct_file(
 ) -> None:
     scenario = load_scenario(scenario_name)
     corrector = Corrector(scenario, use)
-    if is_corrected(path):
-        raise InputError("this file has been corrected already; correct the original", path)
     kind = identify(path)
     navigation = _navigation_path(output) if kind is Kind.LOG and has_folder(output) else None
     written = [target for target in (output, navigation, extras.csv) if target]
@@ -62,6 +60,8 @@ def correct_file(
         staged_csv = extras.csv and outputs.claim(extras.csv, named=True)
         recording = load_recording([path], nav, scenario, None, date)
         observations = recording.observations
+        if observations.corrected:
+            raise InputError("this file has been corrected already; correct the original", path)
         warn([*recording.remarks, *corrector.warnings(_station(recording), observations.times_s[0])])
         with progress("Correcting") as advance:
             corrections = _corrections(corrector, recording, extras, staged_csv, advance)
@@ -130,9 +130,10 @@ def _write_anew(
         phase_cycles=observations.phase_cycles
         - np.nan_to_num(corrections.carrier_m * observations.frequency_hz / SPEED_OF_LIGHT_M_S),
         slip=observations.slips_carried(~drop),
+        corrected=True,
     )
     sigma_m = corrections.code_sigma_m[~drop] if with_sigma else None
-    write_observations(path, corrected.select(~drop), [comment], corrected=True, code_sigma_m=sigma_m)
+    write_observations(path, corrected.select(~drop), [comment], code_sigma_m=sigma_m)
 
 
 def _show_summary(observations: Observations, corrections: Corrections, drop: Bools) -> None:

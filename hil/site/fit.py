@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from drivers.rinex.rewrite import is_corrected
 from hil.output.console import progress, say, warn
 from hil.output.files import Outputs
 from hil.output.provenance import scenario_files
@@ -10,7 +9,6 @@ from hil.recording.loading import load_recording
 from hil.site.findings import show_findings
 from hil.site.site_file import SiteFile
 from mustard.calibration.fitting import fit_site
-from mustard.errors import InputError
 from mustard.scenario.loading import load_scenario
 
 
@@ -25,9 +23,6 @@ def fit_files(
     given = load_scenario(scenario_name or {"format": 1})
     with Outputs([*paths, *nav, *scenario_files(scenario_name or None, given)]) as outputs:
         site = SiteFile(outputs, output)
-        for path in paths:
-            if is_corrected(path):
-                raise InputError("this file has been corrected, so its multipath is gone; fit the original", path)
         recording = load_recording(paths, nav, given, systems, date)
         warn(recording.remarks)
         with progress("Fitting") as advance:

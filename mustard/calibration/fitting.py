@@ -15,7 +15,7 @@ from mustard.calibration.scene import fit_scene
 from mustard.calibration.sources import Outlook, weigh_sources
 from mustard.calibration.training import Training, prepare
 from mustard.correction.calibration import Calibration, Record, mix_of, scene_digest, trusted_carrier_m
-from mustard.errors import Remarks
+from mustard.errors import InputError, Remarks
 from mustard.motion.poses import Poses
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
@@ -53,6 +53,8 @@ def fit_site(
     progress: Callable[[float], None] = lambda done: None,
 ) -> SiteFit:
     """Refine the scenario's free values, or find its objects if it has none, and learn the rest."""
+    if observations.corrected:
+        raise InputError("this recording has been corrected, so its multipath is gone; fit the original")
     training, remarks = prepare(observations, orbits, poses), Remarks()
     scene = fit_scene(revise(scenario, calibration=None), training, remarks, lambda done: progress(0.05 + 0.25 * done))
     scenario = scene.scenario

@@ -77,6 +77,8 @@ class Corrector:
 
     def correct_traced(self, observations: Observations, sky: Sky, scene: Prediction) -> Corrections:
         """As `correct`, for a caller that has had `predictor` trace these rows."""
+        if observations.corrected:
+            raise InputError("these observations have been corrected already; correct the originals")
         scene_m = self._smoother.apply(observations, scene.code_m, scene.carrier_m)
         code_m = self._gain * scene_m
         noise_m = _ASSUMED_NOISE_M * np.sqrt(1 + np.sin(np.radians(np.maximum(sky.el_deg, _LOWEST_EL_DEG))) ** -2)

@@ -25,8 +25,12 @@ class Orbits:
     Times are those of transmission.
     """
 
-    def __init__(self, ephemerides: Iterable[Ephemeris] = (), remarks: Iterable[Remark] = ()) -> None:
+    def __init__(
+        self, ephemerides: Iterable[Ephemeris] = (), remarks: Iterable[Remark] = (), strays_s: Iterable[float] = ()
+    ) -> None:
+        """`strays_s` are the times of records that lie far from the rest of their file."""
         self._remarks = Remarks(remarks)
+        self._strays_s = set(strays_s)
         self.glonass_channels: dict[str, int] = {}
         self._ephemerides: dict[tuple[str, float, bool], Ephemeris] = {}
         self._samples: list[PreciseSamples] = []
@@ -76,9 +80,9 @@ class Orbits:
 
     @property
     def span_s(self) -> tuple[float, float] | None:
-        """The first and the last reference time or sample; None if there is none."""
-        times_s = [key[1] for key in self._ephemerides]
-        times_s += [float(end(samples.time_s)) for samples in self._samples for end in (np.min, np.max)]
+        """The first and the last reference time or sample, strays aside; None if there is none."""
+        sampled_s = (np.unique(samples.time_s).tolist() for samples in self._samples)
+        times_s = {key[1] for key in self._ephemerides}.union(*sampled_s) - self._strays_s
         return (min(times_s), max(times_s)) if times_s else None
 
     def states(self, satellite: Labels, time_s: Floats) -> Floats:

@@ -2,6 +2,7 @@ import bz2
 import gzip
 import io
 import lzma
+import tracemalloc
 import zipfile
 
 import hatanaka
@@ -10,7 +11,9 @@ import pytest
 
 from drivers.compression import unpacking
 from drivers.files import read_observations, read_orbits, read_recorded
+from drivers.framing import ubx_frame
 from drivers.kinds import Kind, identify
+from drivers.rinex import read_navigation
 from mustard.errors import InputError
 from tests.support.navigation import at, kepler, nav_header, orbits_from, record, sp3
 from tests.support.rinex import (
@@ -244,3 +247,51 @@ def test_a_packed_log_gives_observations_orbits_and_reports_in_one_pass(shared, 
 def test_a_log_without_measurements_says_what_is_needed(shared):
     with pytest.raises(InputError, match="a log needs UBX RXM-RAWX"):
         read_observations(shared / "data/logs/f9r_att_only.ubx")
+
+
+@pytest.mark.parametrize(
+    ("start", "limit_mb"), [(NAVIGATION.encode(), 256), (sp3().encode(), 512), (ubx_frame(1, 7, bytes(92)) * 9, 2048)],
+    ids=["navigation", "SP3", "log"],
+)  # fmt: skip
+def test_a_file_too_large_for_its_kind_is_refused_from_its_first_chunk(tmp_path, monkeypatch, start, limit_mb):
+    with (tmp_path / "sparse").open("wb") as file:
+        file.write(start)
+        file.truncate((limit_mb << 20) + 1)
+    monkeypatch.setattr(unpacking.Content, "chunks", lambda content: pytest.fail("it was read"))
+    with pytest.raises(InputError, match=f"at most {limit_mb} MB"):
+        read_orbits(tmp_path / "sparse")
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, zipped])
+def test_a_packed_file_too_large_for_its_kind_is_never_held(tmp_path, monkeypatch, pack):
+    monkeypatch.setattr(read_navigation, "MAX_BYTES", 30 << 20)
+    monkeypatch.setattr(unpacking, "_HELD_BYTES", 1 << 20)
+    [path] = saved(tmp_path, pack(NAVIGATION.encode() + b"\n" * (31 << 20)))
+    tracemalloc.start()
+    with pytest.raises(InputError, match="at most 30 MB"):
+        read_orbits(path)
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak_bytes < 10 << 20
+
+
+@pytest.mark.parametrize("plain", [plain2, plain3])
+@pytest.mark.parametrize("end", ["\t\n", " \t \t \r\n"])
+def test_tabs_after_a_line_lose_nothing(tmp_path, plain, end):
+    observations = read(tmp_path, plain().replace("\n", end))
+    assert_same(observations, read(tmp_path, plain()))
+    assert "a tab at the end of a line was ignored" in said(observations)
+
+
+@pytest.mark.parametrize("count", [1, 2, 4, 30])
+@pytest.mark.parametrize(("plain", "written"), [(plain2, "{:6d}    C1"), (plain3, "G{:5d} C1C")])
+def test_a_wrong_count_of_types_gives_way_to_a_list_that_fits_the_records(tmp_path, plain, written, count):
+    observations = read(tmp_path, plain().replace(written.format(3), written.format(count)))
+    assert_same(observations, read(tmp_path, plain()))
+    assert f"line 4: the header announces {count} types and lists 3" in said(observations)
+
+
+def test_a_real_file_with_a_wrong_count_of_types_gives_every_epoch(shared):
+    observations = read_observations(shared / "cases/recordings/type-count/bad.rnx")
+    assert (len(observations.times_s), observations.signals[0]) == (20, ["G1C", "G2W"])
+    assert "announces 5 types and lists 6" in said(observations)

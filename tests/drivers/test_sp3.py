@@ -68,3 +68,21 @@ def test_a_lost_epoch_line_loses_its_epoch_and_no_other(tmp_path):
     orbits = orbits_from(tmp_path, sp3().replace("*  2020  6 25  3 45  0.00000000\n", ""))
     assert placed(orbits, 12600, 13500, 14400) == [True, False, True]
     assert "a damaged line was skipped" in said(orbits)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda row: "PG01" + " 999999.999999" * 4,
+        lambda row: row[:18] + "-999999.999999" + row[32:],
+        lambda row: "PG01" + f"{1:14.6f}" * 4,
+        lambda row: row[:18] + f"{0:14.6f}" + row[32:],
+        lambda row: row[:4] + f"{float(row[4:18]) + 20:14.6f}" + row[18:],
+    ],
+    ids=["all nines", "one axis of nines", "inside the Earth", "one axis zero", "20 km off"],
+)
+def test_an_impossible_position_is_a_gap(tmp_path, change):
+    orbits = orbits_from(tmp_path, sp3(change=lambda step, row: change(row) if step == 15 else row))
+    assert placed(orbits, 12600, 14400) == [True, True]
+    assert np.isnan(errors_m(orbits, [12700, 13500, 14300])).all()
+    assert said(orbits).endswith("an impossible position was read as missing (G01)")

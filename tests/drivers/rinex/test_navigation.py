@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from drivers.files import read_orbits
 from mustard.errors import InputError
 from tests.support.navigation import at, glonass, kepler, nav_header, orbits_from, record
 from tests.support.rinex import START_S, said
@@ -127,3 +128,19 @@ def test_a_damaged_record_is_skipped_and_alone_is_an_error(tmp_path, damaged, wo
     assert words in said(orbits)
     with pytest.raises(InputError, match=f"line 3: no ephemeris can be read: .*{words}"):
         orbits_from(tmp_path, nav_header() + damaged)
+
+
+@pytest.mark.parametrize(
+    "spare", [" 0.499063314480-269", " 0.499063314480+269", " 4.990633144800E-269", "*" * 19, f"{'NaN':>19}"]
+)
+def test_a_spare_field_may_hold_anything(tmp_path, spare):
+    assert only(tmp_path, nav_header() + GPS[:-1] + spare * 2 + "\n") == only(tmp_path, nav_header() + GPS)
+
+
+def test_an_exponent_of_three_digits_is_read_without_its_letter(tmp_path):
+    assert only(tmp_path, nav_header() + GPS.replace("-1.000000000000E-12", "-0.100000000000-101")).af1 == -1e-102
+
+
+def test_a_real_file_with_such_exponents_gives_every_ephemeris(shared):
+    orbits = read_orbits(shared / "cases/recordings/nav-spare-field/brdc3050.12n")
+    assert (len(orbits.ephemerides), said(orbits)) == (6, "")

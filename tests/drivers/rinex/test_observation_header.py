@@ -179,7 +179,11 @@ def test_strength_in_other_units_is_noted(tmp_path):
     ("text", "words"),
     [
         (plain3()[:250], "no END OF HEADER"),
-        (plain3().replace("G    3", "G    4"), "announces 4 types and lists 3"),
+        (
+            plain3().replace("C1C L1C S1C", "C1C S1C    "),
+            "line 4: .* 3 types and lists 2 for GPS, and its records hold",
+        ),
+        (plain3().replace("L1C S1C    ", "D1C L1C S1C"), "3 types and lists 4 for GPS, and its records hold only 3"),
         (plain3().replace("SYS / # / OBS TYPES", "COMMENT"), "no observation types"),
         (plain3(extra=line("G   1x", "SYS / SCALE FACTOR")), "line 5: cannot read this SYS / SCALE FACTOR"),
         (plain3(extra=first_obs("XYZ")), "unknown time system 'XYZ'"),

@@ -4,7 +4,7 @@ import pytest
 
 from drivers.files import read_observations
 from drivers.kinds import Kind, identify
-from drivers.rinex.rewrite import is_corrected, rewrite
+from drivers.rinex.rewrite import rewrite
 from mustard.errors import InputError
 from tests.support.rinex import START_S, assert_same, epoch2, epoch3, header2, header3, line, plain3, saved
 
@@ -127,16 +127,16 @@ def test_rows_that_were_not_read_are_left_alone(tmp_path):
 def test_the_output_is_packed_as_its_name_says(tmp_path, name):
     assert "OBSERVATION DATA" not in rewritten(tmp_path, plain3(), name=name)[0][:80]
     assert hatanaka.decompress(tmp_path / name).decode().replace(ADDED, "") == plain3()
-    assert is_corrected(tmp_path / name)
+    assert read_observations(tmp_path / name).corrected
 
 
 def test_a_file_is_corrected_once_and_never_in_place(tmp_path):
     rewritten(tmp_path, plain3(), name="once")
-    assert not is_corrected(tmp_path / "file0")
+    assert not read_observations(tmp_path / "file0").corrected
     with pytest.raises(InputError, match="this is the input"):
         rewritten(tmp_path, plain3(), name="file0")
-    for before in (b"", plain3((-30,)).encode()):
-        with pytest.raises(InputError, match="corrected already"):
+    for before, words in ((b"", "corrected already"), (plain3((-30,)).encode(), "file0: some .* have been corrected")):
+        with pytest.raises(InputError, match=words):
             rewritten(tmp_path, before + (tmp_path / "once").read_bytes(), name="twice")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["file0", "once"]
 

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from drivers.files import read_observations, read_orbits
-from drivers.rinex.rewrite import is_corrected
 from drivers.rinex.write_navigation import write_navigation
 from drivers.rinex.write_observations import write_observations
 from mustard.observations import Station
@@ -40,14 +39,14 @@ def test_written_ephemerides_are_the_same_to_us_and_to_rtklib(shared, tmp_path, 
 def test_rtklib_positions_from_files_written_from_a_log(shared, program, tmp_path):
     log = shared / "data/logs/f9p_hiroshima.ubx"
     observations = read_observations(log)
-    write_observations(tmp_path / "log.obs", observations, ["from a log"], corrected=True)
+    write_observations(tmp_path / "log.obs", replace(observations, corrected=True), ["from a log"])
     write_navigation(tmp_path / "log.nav", read_orbits(log).ephemerides)
     command = [program("rnx2rtkp"), "-p", "0", "-e", tmp_path / "log.obs", tmp_path / "log.nav"]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     positions = np.array([row.split()[2:5] for row in lines if not row.startswith("%")], float)
     assert len(positions) >= 30
     assert np.linalg.norm(positions.mean(axis=0) - observations.station.position_ecef_m) < 30
-    assert is_corrected(tmp_path / "log.obs")
+    assert read_observations(tmp_path / "log.obs").corrected
 
 
 def test_a_phase_too_large_for_its_field_is_wrapped_and_flagged(tmp_path):

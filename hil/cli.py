@@ -1,8 +1,14 @@
 """The `mustard` command. Command modules import only typer until they run, which keeps `--help` quick."""
 
 import io
-import logging
+import os
+import signal
 import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
 from typing import Annotated
 
 import typer
@@ -19,7 +25,11 @@ from hil.commands.replay import replay
 from hil.commands.serve import serve
 from hil.commands.simulate import simulate
 from hil.commands.skymap import skymap
-from mustard.errors import InputError
+from hil.output.screening import screen_standard_error
+from mustard.errors import NO_ROOM, InputError
+
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_TIDYING_S = 5.0
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -49,18 +59,51 @@ def _options(
     """Predict, check and correct GNSS multipath."""
 
 
+def _stop(number: int, frame: FrameType | None) -> None:
+    """Unwind as Ctrl-C does. The compiler may swallow an exception, so the signal comes again, and is then fatal."""
+    signal.signal(number, signal.SIG_DFL)
+    again = threading.Timer(_TIDYING_S, os.kill, (os.getpid(), number))
+    again.daemon = True
+    again.start()
+    raise SystemExit(128 + number)
+
+
+@contextmanager
+def _tidy_on_signals() -> Iterator[None]:
+    """A signal that is ignored, as under nohup, stays so."""
+    fatal = [number for number in _STOP_SIGNALS if signal.getsignal(number) == signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, _stop)
+    try:
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _full_place() -> str:
+    """The gate names its own files, which leaves these two."""
+    try:
+        sys.stdout.flush()
+        os.write(1, b"")
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would fail again as it ends
+        return "standard output"
+    return f"{tempfile.gettempdir()} or standard output"
+
+
 def main() -> None:
     """Run a command. Bad input gets one message on standard error and status 2."""
-    logging.basicConfig(format="note: %(message)s")
+    screen_standard_error(sys.argv[1:])
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a station's name may not fit the terminal's encoding
     try:
-        app(prog_name="mustard")
+        with _tidy_on_signals():
+            app(prog_name="mustard")
     except InputError as error:
         message = str(error)
     except OSError as error:
-        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    from hil.output.console import printable
-
-    print(f"mustard: error: {printable(message)}", file=sys.stderr)
+        place = error.filename or (_full_place() if error.errno in NO_ROOM else None)
+        message = f"{place}: {error.strerror}" if place else str(error)
+    print(f"mustard: error: {message}", file=sys.stderr)
     sys.exit(2)

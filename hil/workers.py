@@ -2,11 +2,17 @@
 
 import multiprocessing
 import os
+import signal
+import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
+from hil.output.screening import screen_standard_error
 from mustard.errors import InputError
 
 Item = TypeVar("Item")
@@ -63,11 +69,40 @@ def _on_processes(
 
 def _in_pool(function: Callable[[Item], Result], items: Sequence[Item], count: int) -> Iterator[Result]:
     # Forking a process that has threads, such as a progress bar's, can deadlock.
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    with _terminal_signals_deferred():
+        pool = ProcessPoolExecutor(count, context, _start_worker, (lifeline,))
+    # `held` closes first, here or by this process's death, and the workers then end even in the middle of an item.
+    with lifeline, pool, held:
+        with _terminal_signals_deferred():  # again, as making the first pool lets Ctrl-C back in
+            futures = deque(pool.submit(function, item) for item in items)
+        while futures:
+            yield futures.popleft().result()
+        pool.shutdown()
+
+
+@contextmanager
+def _terminal_signals_deferred() -> Iterator[None]:
+    """Processes that start meanwhile never hear Ctrl-C or a hang-up, and print no traceback; their parent ends them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
     try:
-        yield from pool.map(function, items)
+        yield
     finally:
-        pool.shutdown(cancel_futures=True)
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
+
+
+def _start_worker(lifeline: Connection) -> None:
+    def end_with_parent() -> None:
+        with suppress(OSError):
+            lifeline.poll(None)
+        os._exit(1)
+
+    screen_standard_error(())
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 def _on_cluster(
@@ -77,6 +112,8 @@ def _on_cluster(
         import distributed
     except ImportError:
         raise InputError("--cluster needs Dask: install Mustard with its `cluster` extra") from None
+    if "@" in address:
+        raise InputError("a Dask scheduler's address holds no user or password; give tcp://HOST:PORT")
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:

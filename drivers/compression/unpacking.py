@@ -16,7 +16,7 @@ from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
-from mustard.errors import InputError, Remarks
+from mustard.errors import InputError, Remarks, naming_a_full_disk
 
 MAX_FILE_BYTES = 4 << 30
 MAX_UNPACKED_BYTES = 8 << 30
@@ -124,8 +124,9 @@ def chunks_of(stream: IO[bytes]) -> Chunks:
 def spooled(content: Content) -> IO[bytes]:
     """The content in a temporary file, for readers that seek or run as another process."""
     file = tempfile.TemporaryFile()  # noqa: SIM115
-    file.writelines(content.chunks())
-    file.seek(0)
+    with naming_a_full_disk(tempfile.gettempdir()):
+        file.writelines(content.chunks())
+        file.seek(0)
     return file
 
 

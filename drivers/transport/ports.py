@@ -68,15 +68,19 @@ class Port(ABC):
         self.close()
 
 
+def _is_leftover(link: Path) -> bool:
+    """A link to a pseudo-terminal that has gone. A number is used again, so a device newer than the link is another."""
+    if not link.is_symlink() or not os.readlink(link).startswith(PSEUDO_TERMINALS):
+        return False
+    return not link.exists() or link.stat().st_ctime_ns > link.lstat().st_mtime_ns
+
+
 class PseudoTerminal(Port):
     """A serial port with no hardware. `link` is a name for it that stays the same when it is plugged in again."""
 
     def __init__(self, link: Path | None = None) -> None:
         if not _HAS_PSEUDO_TERMINALS:
             raise InputError("pseudo-terminals are offered on Linux only; use a TCP port")
-        is_leftover = link and link.is_symlink() and os.readlink(link).startswith(PSEUDO_TERMINALS)
-        if link and os.path.lexists(link) and not is_leftover:
-            raise InputError("this exists already; choose another name for the link", link)
         self._link = link
         self._master: int | None = None
         self.plug_in()
@@ -87,6 +91,8 @@ class PseudoTerminal(Port):
         return next((rate for rate in BAUD_RATES if getattr(termios, f"B{rate}", rate) == speed), None)
 
     def plug_in(self) -> None:
+        if self._link and os.path.lexists(self._link) and not _is_leftover(self._link):
+            raise InputError("this exists already; choose another name for the link", self._link)
         self._master, slave = os.openpty()
         tty.setraw(slave)
         self.device = os.ttyname(slave)

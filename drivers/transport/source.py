@@ -17,6 +17,7 @@ USER_VARIABLE = "MUSTARD_NTRIP_USER"
 PASSWORD_VARIABLE = "MUSTARD_NTRIP_PASSWORD"
 
 _FORMS = "a serial device, tcp://HOST:PORT, ntrip://[USER@]HOST[:PORT]/MOUNTPOINT, ntrips://… or a log file"
+_LARGEST_SECRET_BYTES = 4096
 _NTRIP_PORTS = {"ntrip": 2101, "ntrips": 443}
 _DEVICE = re.compile(r"/dev/(?!shm/|fd/|stdin).+|(\\\\\.\\)?COM\d+", re.IGNORECASE)
 
@@ -57,7 +58,8 @@ def _network_source(address: str, gga: str | None, password_file: Path | None) -
     login, _, place = rest.rpartition("@")
     scheme = scheme.lower()
     if scheme not in ("tcp", *_NTRIP_PORTS):
-        raise InputError(f"{scheme}:// is an unknown kind of source; give {_FORMS}")
+        shown = f"{scheme}://" if scheme.isalnum() else "this"  # with no scheme, `://` may be part of a password
+        raise InputError(f"{shown} is an unknown kind of source; give {_FORMS}")
     try:
         url = urlsplit(f"//{place}")
         host, port = url.hostname, url.port or _NTRIP_PORTS.get(scheme)
@@ -77,11 +79,18 @@ def _network_source(address: str, gga: str | None, password_file: Path | None) -
 def _login(typed: str, password_file: Path | None) -> Login | None:
     user, _, password = map(unquote, typed.partition(":"))
     if password_file:
-        password = read_text(password_file, 4096).strip("\r\n")
+        password = read_secret_file(password_file).strip("\r\n")
     user, password = user or os.environ.get(USER_VARIABLE, ""), password or os.environ.get(PASSWORD_VARIABLE, "")
     if password_file and not user:
         raise InputError(f"the password needs a user name: write ntrip://USER@HOST/…, or set {USER_VARIABLE}")
     return Login(user, password) if user else None
+
+
+def read_secret_file(path: Path) -> str:
+    """No message names a file that is not there: the secret itself may have been typed in place of its name."""
+    if not os.path.exists(path):
+        raise InputError("the file for the password or token does not exist; the option takes a file that holds it")
+    return read_text(path, _LARGEST_SECRET_BYTES)
 
 
 def _position(text: str) -> tuple[float, float, float]:

@@ -11,15 +11,14 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
+from drivers.transport.source import read_secret_file
 from mustard.errors import InputError
-from mustard.parsing.text import read_text
 
 LOOPBACK = "127.0.0.1"
 LARGEST_REQUEST_BYTES = 16_384
 REQUEST_PATIENCE_S = 10.0
 """How long a client may take to send its request."""
 
-_LARGEST_SECRET_BYTES = 4096
 _HOST_HEADER = re.compile(r"(?:\[(?P<bracketed>[0-9a-f:.]+)\]|(?P<plain>[a-z0-9_.-]+))(?::\d{1,5})?")
 _BIND_FAULTS = {
     errno.EADDRINUSE: "the port is in use; stop the program that holds it or choose another (0 takes any free one)",
@@ -88,7 +87,7 @@ def read_secret(variable: str, file: Path | None) -> str | None:
     """The secret in `file`, or else in the environment. Arguments are no place for one: other users can see them."""
     if file is None:
         return os.environ.get(variable, "").strip() or None
-    lines = read_text(file, _LARGEST_SECRET_BYTES).strip().splitlines()
+    lines = read_secret_file(file).strip().splitlines()
     if len(lines) != 1:
         raise InputError("this file must hold the secret alone, on one line", file)
     return lines[0]

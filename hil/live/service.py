@@ -55,7 +55,8 @@ class Service:
         supervisor = Supervisor(source, Patience(give_up_s=settings.give_up_s), configure=settings.configure)
         with ExitStack() as stack:
             self._outlets = outlets = Outlets(settings, stack)
-            outputs = Outputs([Path(source.name), *settings.nav, *scenario_files(None, settings.scenario)])
+            in_use = [Path(source.name), *settings.nav, *filter(None, [settings.pty])]
+            outputs = Outputs([*in_use, *scenario_files(None, settings.scenario)])
             recording = stack.enter_context(outputs.recording(settings.record)) if settings.record else None
             self._stack = stack.pop_all()
         self.endpoints, self.addresses = outlets.endpoints, outlets.addresses

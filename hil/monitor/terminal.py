@@ -13,6 +13,7 @@ from hil.live.settings import Settings
 from hil.monitor.reception import LinkRow
 from hil.monitor.survey import Survey
 from hil.output import console
+from hil.output.screening import printable
 
 _REDRAW_S = 1.0
 _REPRINT_S = 5.0
@@ -50,9 +51,11 @@ def _page(service: Service, survey: Survey, screen: Console, fresh: bool = False
     news = [line for line in status.notices if not line.endswith(tuple(status.awaiting))] if screen.is_terminal else []
     notes = [*status.awaiting, *news[-_SHOWN_NOTICES:]]
     lines = [
-        Text(console.printable(f"{status.source.address}: {status.source.state}{when}")),
-        Text.assemble((f"Reception: {reception.grade}. ", _GRADE_STYLES[reception.grade]), reception.verdict),
-        *(Text(console.printable(f"note: {note}"), "dim") for note in notes),
+        Text(printable(f"{status.source.address}: {status.source.state}{when}")),
+        Text.assemble(
+            (f"Reception: {reception.grade}. ", _GRADE_STYLES[reception.grade]), printable(reception.verdict)
+        ),
+        *(Text(printable(f"note: {note}"), "dim") for note in notes),
     ]
     if not reception.tracks:
         return Group(*lines)

@@ -1,6 +1,5 @@
 """The terminal. Results go to standard output; progress and remarks to standard error. Text is never markup."""
 
-import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,13 +10,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from hil.output.screening import Screened, printable
+
 _SECONDS_BETWEEN_LINES = 10.0
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-
-
-def printable(text: object) -> str:
-    """`text` without the control characters by which a file could steer the terminal."""
-    return _CONTROL_CHARACTERS.sub("?", str(text))
 
 
 def say(text: object) -> None:
@@ -33,7 +28,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     """A table of plain text: the first column on the left, the others on the right."""
     built = Table(box=None, pad_edge=False)
     for number, title in enumerate(header):
-        built.add_column(Text(title), justify="right" if number else "left")
+        built.add_column(Text(printable(title)), justify="right" if number else "left")
     for row in rows:
         built.add_row(*(Text(printable(cell)) for cell in row))
     return built
@@ -46,7 +41,8 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 @contextmanager
 def progress(title: str) -> Iterator[Callable[[float], None]]:
     """A progress bar; call what it yields with the fraction done. Off a terminal it is a line now and then."""
-    console = Console(stderr=True)
+    # The bar is drawn with control characters.
+    console = Console(file=sys.stderr.stream if isinstance(sys.stderr, Screened) else sys.stderr)
     if console.is_terminal:
         columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
         with Progress(*columns, console=console, transient=True) as bar:

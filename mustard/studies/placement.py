@@ -82,15 +82,14 @@ def candidates(present: AntennaSetup, bounds: Bounds) -> list[AntennaSetup]:
     if bounds.tilt_az_deg and not any(bounds.tilt_deg or [tilt_deg]):
         raise InputError("azimuths for the tilt need a tilt: an upright antenna leans no way")
     azimuths_deg = bounds.tilt_az_deg or ([tilt_az_deg] if tilt_deg or not bounds.tilt_deg else _TILT_AZIMUTHS_DEG)
-    boresights = dict.fromkeys(
-        (az % 360.0 if tilt else tilt_az_deg, 90.0 - tilt)
-        for tilt in bounds.tilt_deg or [tilt_deg]
-        for az in azimuths_deg
-    )
+    tilts_deg = dict.fromkeys(bounds.tilt_deg or [tilt_deg])
+    leaning = dict.fromkeys(az % 360.0 for az in azimuths_deg)
+    azimuths_of = {tilt: leaning if tilt else [tilt_az_deg] for tilt in tilts_deg}
     patterns = bounds.patterns or [str(present.pattern)]
-    count = math.prod(map(len, axes)) * len(boresights) * len(patterns)
+    count = math.prod(map(len, axes)) * sum(map(len, azimuths_of.values())) * len(patterns)
     if count > MOST_CANDIDATES:
         raise InputError(f"that is {count} candidates and the limit is {MOST_CANDIDATES}; try fewer values")
+    boresights = [(az, 90.0 - tilt) for tilt, azimuths in azimuths_of.items() for az in azimuths]
     try:
         return [
             AntennaSetup(

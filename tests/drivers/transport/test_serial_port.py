@@ -13,6 +13,7 @@ from drivers.transport.source import source_for
 from drivers.transport.supervisor import Supervisor
 from hil.virtual.faults import Fault
 from hil.virtual.player import Burst, Playback, Player
+from mustard.errors import InputError
 from tests.support.transport import QUICK, conditions, follow, frames, reaches, received, states
 
 FRAMES = frames(200)
@@ -134,3 +135,16 @@ def test_a_missing_device_is_awaited_until_patience_ends(terminal):
 def test_a_device_that_is_no_serial_port_is_refused():
     with pytest.raises(SourceError, match="not a serial port"):
         follow(Supervisor(source_for(os.devnull)))
+
+
+def test_a_link_is_taken_over_only_when_its_terminal_has_gone(tmp_path):
+    (link := tmp_path / "receiver").symlink_to("/dev/pts/999999")
+    with PseudoTerminal(link) as first:
+        with pytest.raises(InputError, match="exists already"):
+            PseudoTerminal(link)
+        assert str(link.readlink()) == first.device
+        first.hang_up()
+        link.write_text("somebody's")
+        with pytest.raises(InputError, match="exists already"):
+            first.plug_in()
+    assert link.read_text() == "somebody's"

@@ -1,7 +1,12 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
+from hil.studies.search import read_bounds
 from mustard.errors import InputError
+from mustard.scenario.antenna import AntennaSetup
+from mustard.studies.placement import candidates
 from tests.support.motion import EQUATOR
 from tests.support.studies import WALL, columns, scenario_file, study
 
@@ -99,3 +104,14 @@ def test_a_step_aside_over_open_ground_is_not_advised_and_a_better_antenna_is(tm
 def test_a_gain_that_comes_from_more_sky_is_called_so(tmp_path):
     scene = scenario_file(tmp_path, WALL | {"reflectivity": 0, "diffracts": False})
     assert "mainly by losing fewer satellites" in study("place", scene, "--height", "2,8", *BRIEF, "-o", tmp_path)
+
+
+def test_too_large_a_grid_is_refused_before_it_is_built():
+    bounds = read_bounds({"x": None, "y": None, "z": None, "tilt": "0:90:3000", "az": "0:359:3000"}, None)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="that is 8997001 candidates"):
+            candidates(AntennaSetup(), bounds)
+        assert tracemalloc.get_traced_memory()[1] < 10e6
+    finally:
+        tracemalloc.stop()

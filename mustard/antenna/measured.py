@@ -1,4 +1,4 @@
-"""Measured patterns: a CSV table, or a set of `.DAT` tables as the mpsim project publishes them."""
+"""Patterns from files: a table, a field solver's export, or a set of the mpsim project's `.DAT` tables."""
 
 import glob
 import re
@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from mustard.antenna import solvers
 from mustard.antenna.pattern import ZENITH_GRID_DEG, Pattern
 from mustard.arrays import Complexes, Floats, Ints
 from mustard.errors import InputError, Remarks
-from mustard.parsing.tables import DEGREES, Table, read_table
+from mustard.parsing.tables import DEGREES, LIMIT_BYTES, Table, parse_table, read_table
+from mustard.parsing.text import read_text
 from mustard.signals import BAND_CENTRES_HZ, band_of
 
 _AZIMUTH_GRID_DEG = np.arange(0.0, 360.0, 2.5)
@@ -24,7 +26,7 @@ _DAT_NAME = re.compile(r"(?P<antenna>.+)__L\d__[RL]HCP__(GAIN|PHASE)\.DAT", re.I
 
 def read_pattern(path: Path, remarks: Remarks) -> Pattern:
     found = _DAT_NAME.fullmatch(path.name)
-    pattern = _read_dat_set(path.parent, found["antenna"], remarks) if found else _read_csv(path, remarks)
+    pattern = _read_dat_set(path.parent, found["antenna"], remarks) if found else _read_table(path, remarks)
     nearest = {band: band_of(centre_hz, pattern) for band, centre_hz in BAND_CENTRES_HZ.items() if band not in pattern}
     # The lower bands are so close that one serves for another without remark.
     if far := [f"{band} that of {other}" for band, other in nearest.items() if "L1" in (band, other)]:
@@ -113,31 +115,54 @@ def _require_whole_cut(table: Table, zenith_deg: Floats) -> None:
         table.remarks.add("a cut stops short of a pole; its last value was kept beyond", table.path)
 
 
-def _read_csv(path: Path, remarks: Remarks) -> Pattern:
-    table = read_table(path, _STEMS, remarks)
-    el_deg = table.quantity("el", DEGREES)
-    zenith_deg = table.required("zenith", DEGREES) if el_deg is None else 90.0 - el_deg
-    az_deg = _or_zeros(table, table.quantity("az", DEGREES))
-    gain_db = np.column_stack([_gain_db(table, hand) for hand in _HANDS])
-    phases_deg = [table.quantity(f"{hand}_phase", DEGREES) for hand in _HANDS]
-    if phases_deg[1] is None:
-        remarks.add("there is no column lhcp_phase_deg, so the phase is a turnstile's", path)
-    values = np.column_stack([gain_db, *(_or_zeros(table, phase_deg) for phase_deg in phases_deg)])
-    bands = _bands(table)
+def _read_table(path: Path, remarks: Remarks) -> Pattern:
+    text = read_text(path, LIMIT_BYTES)
+    if solvers.is_feko(text):
+        table = solvers.feko_table(text, path, remarks)
+    else:
+        table = parse_table(text, path, (*_STEMS, *solvers.STEMS), remarks)
+    solvers.respell(table)
+    zenith_deg, az_deg = _directions_deg(table)
+    has_gains = any(name.startswith("rhcp") for name in table.columns)
+    takes_fields = solvers.has_fields(table) and table.has("theta") and not (has_gains and table.has("lhcp_phase"))
+    values = solvers.hands_of_fields(table) if takes_fields else _hands(table)
+    bands = _rows_by_band(table)
     table.remark_on_unused()
-    for wrong, text in (
+    for wrong, fault in (
         (np.isnan(zenith_deg + az_deg + values.sum(axis=1)), "a number is missing"),
         (np.abs(zenith_deg - 90.0) > 90.001, "the angle from the boresight must be from 0° to 180°"),
-        (np.abs(gain_db).max(axis=1) > _WIDEST_GAIN_DB, f"a gain must be within ±{_WIDEST_GAIN_DB:g} dB"),
+        (np.abs(values[:, :2]).max(axis=1) > _WIDEST_GAIN_DB, f"a gain must be within ±{_WIDEST_GAIN_DB:g} dB"),
     ):
         if wrong.any():
-            raise table.error(text, int(np.argmax(wrong)))
+            raise table.error(fault, int(np.argmax(wrong)))
     if bands is None:
         return dict.fromkeys(BAND_CENTRES_HZ, _gridded(table, np.arange(len(values)), zenith_deg, az_deg, values))
-    return {
-        band: _gridded(table, np.flatnonzero(np.array(bands) == band), zenith_deg, az_deg, values)
-        for band in sorted(set(bands))
-    }
+    return {band: _gridded(table, rows, zenith_deg, az_deg, values) for band, rows in bands.items()}
+
+
+def _directions_deg(table: Table) -> tuple[Floats, Floats]:
+    """The zenith angle and the azimuth of each row."""
+    if table.has("theta") and not (table.has("zenith") or table.has("el") or table.has("az")):
+        return solvers.directions_deg(table)
+    el_deg = table.quantity("el", DEGREES)
+    polar = "theta" if table.has("theta") and not table.has("zenith") else "zenith"
+    zenith_deg = table.required(polar, DEGREES) if el_deg is None else 90.0 - el_deg
+    az_deg = table.quantity("az", DEGREES)
+    if az_deg is None and (phi_deg := table.quantity("phi", DEGREES)) is not None:
+        az_deg = 90.0 - phi_deg
+    return zenith_deg, _or_zeros(table, az_deg)
+
+
+def _hands(table: Table) -> Floats:
+    """The gains of RHCP and LHCP, and their phases less a turnstile's."""
+    gains_db = [_gain_db(table, hand) for hand in _HANDS]
+    if table.has("theta"):  # a solver writes a perfect null as −300 dB or less
+        gains_db = [np.maximum(gain_db, -_WIDEST_GAIN_DB) for gain_db in gains_db]
+    phases_deg = [table.quantity(f"{hand}_phase", DEGREES) for hand in _HANDS]
+    if phases_deg[1] is None:
+        hint = "; a solver's phases are read from the θ and φ parts of its field" if table.has("theta") else ""
+        table.remarks.add(f"there is no column lhcp_phase_deg, so the phase is a turnstile's{hint}", table.path)
+    return np.column_stack([*gains_db, *(_or_zeros(table, phase_deg) for phase_deg in phases_deg)])
 
 
 def _or_zeros(table: Table, column: Floats | None) -> Floats:
@@ -149,20 +174,33 @@ def _gain_db(table: Table, hand: str) -> Floats:
     return table.required(longer if any(name.startswith(longer) for name in table.columns) else hand, _DECIBELS)
 
 
-def _bands(table: Table) -> list[str] | None:
-    """By row; None if one pattern serves all bands."""
-    if "band" in table.columns:
-        bands = [cell.upper() for cell in table.text("band")]
-        for row, band in enumerate(bands):
-            if band not in BAND_CENTRES_HZ:
-                raise table.error(f"unknown band '{band}'; choose from {', '.join(BAND_CENTRES_HZ)}", row)
-        return bands
+def _rows_by_band(table: Table) -> dict[str, Ints] | None:
+    """Out of a sweep, each band takes the frequency nearest its centre. None if one pattern serves all bands."""
     frequency_hz = table.quantity("frequency", {"mhz": 1e6, "ghz": 1e9, "hz": 1.0})
-    if frequency_hz is None:
+    if "band" in table.columns:
+        named = np.array([cell.upper() for cell in table.text("band")])
+        for row in np.flatnonzero(~np.isin(named, list(BAND_CENTRES_HZ)))[:1]:
+            raise table.error(f"unknown band '{named[row]}'; choose from {', '.join(BAND_CENTRES_HZ)}", row)
+        offered = {band: np.flatnonzero(named == band) for band in sorted(set(named.tolist()))}
+        if frequency_hz is None or np.isnan(frequency_hz).any():
+            return offered
+    elif frequency_hz is None:
         return None
-    for row in np.flatnonzero(~((frequency_hz > 1e9) & (frequency_hz < 2e9)))[:1]:
-        raise table.error("the frequency must be from 1 to 2 GHz", row)
-    return [band_of(carrier_hz) for carrier_hz in frequency_hz.tolist()]
+    else:
+        for row in np.flatnonzero(np.isnan(frequency_hz))[:1]:
+            raise table.error("a number is missing", row)
+        rows = np.flatnonzero((frequency_hz > 1e9) & (frequency_hz < 2e9))
+        if not len(rows):
+            raise table.error("the frequency must be from 1 to 2 GHz", 0)
+        offered = dict.fromkeys(sorted(map(band_of, np.unique(frequency_hz[rows]).tolist())), rows)
+    chosen_hz = {
+        band: frequency_hz[rows[np.abs(frequency_hz[rows] - BAND_CENTRES_HZ[band]).argmin()]]
+        for band, rows in offered.items()
+    }
+    if not np.isin(frequency_hz, list(chosen_hz.values())).all():
+        taken = ", ".join(f"{band} {chosen / 1e6:g} MHz" for band, chosen in chosen_hz.items())
+        table.remarks.add(f"each band takes the frequency nearest its centre: {taken}", table.path)
+    return {band: rows[frequency_hz[rows] == chosen_hz[band]] for band, rows in offered.items()}
 
 
 def _gridded(table: Table, rows: Ints, zenith_deg: Floats, az_deg: Floats, values: Floats) -> Complexes:

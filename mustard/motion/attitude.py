@@ -5,11 +5,13 @@ import numpy as np
 from mustard import frames
 from mustard.arrays import Floats
 from mustard.errors import Remarks
+from mustard.motion import quaternions
+from mustard.motion.fixes import placeholders
 from mustard.motion.rotations import about, turned
-from mustard.motion.series import read_samples
+from mustard.motion.series import samples_of, series_table
 from mustard.motion.spacecraft import spin_velocity_m_s
-from mustard.parsing.tables import DEGREES, Table
-from mustard.scenario.platform import Series
+from mustard.parsing.tables import DEGREES, NO_FIX, Table
+from mustard.scenario.platform import AttitudeSeries
 
 _ANGLES = ("heading", "pitch", "roll")
 
@@ -36,10 +38,19 @@ def reported(attitude_deg: Floats) -> Floats:
     return frames.local_from_scene(attitude_deg[..., 0], tilt_deg[..., 0], tilt_deg[..., 1])
 
 
+def _rotations(table: Table, quaternion_axes: str | None) -> Floats:
+    if quaternion_axes and not quaternions.components(table):
+        raise table.error("has no quaternions for quaternion_axes to apply to")
+    if quaternion_axes or (quaternions.components(table) and not table.has("heading")):
+        return quaternions.rotations(table, quaternion_axes)
+    return frames.local_from_scene(*_angles_deg(table).T)
+
+
 def _angles_deg(table: Table) -> Floats:
     stems = {name.partition("_")[0] for name in table.columns}
     if "yaw" in stems and "heading" not in stems:
         raise table.error("a yaw may count from north or east, either way; give heading_deg, clockwise from north")
+    table.leave_out(np.any([placeholders(table, name, DEGREES) for name in _ANGLES], axis=0), NO_FIX)
     columns = [table.required("heading", DEGREES)]
     for name in _ANGLES[1:]:
         angle_deg = table.quantity(name, DEGREES)
@@ -52,11 +63,12 @@ def _angles_deg(table: Table) -> Floats:
 class AttitudeTable:
     """Between two rows the platform turns steadily about one axis, the shorter way round."""
 
-    def __init__(self, series: Series, remarks: Remarks) -> None:
+    def __init__(self, series: AttitudeSeries, remarks: Remarks) -> None:
         from scipy.spatial.transform import Rotation
 
-        self.samples = read_samples(series, _ANGLES, _angles_deg, remarks)
-        self._at_row = frames.local_from_scene(*self.samples.values.T)
+        table = series_table(series, (*_ANGLES, "yaw", *quaternions.STEMS), remarks)
+        self.samples = samples_of(table, series, lambda rows: _rotations(rows, series.quaternion_axes).reshape(-1, 9))
+        self._at_row = self.samples.values.reshape(-1, 3, 3)
         steps = Rotation.from_matrix(self._at_row[:-1].swapaxes(1, 2) @ self._at_row[1:]).as_rotvec()
         steps = np.vstack([steps, np.zeros(3)])
         self._step_rad = np.linalg.norm(steps, axis=1)

@@ -5,13 +5,15 @@ import numpy as np
 from mustard import gpstime
 from mustard.arrays import Floats
 from mustard.errors import Remarks
+from mustard.motion.fixes import placeholders
 from mustard.motion.rotations import about, days_since_j2000, ecef_from_inertial, turned
-from mustard.motion.series import read_samples
-from mustard.parsing.tables import DEGREES, Table
+from mustard.motion.series import samples_of, series_table
+from mustard.parsing.tables import DEGREES, NO_FIX, Table
 from mustard.scenario.platform import Hinge
 
 
 def _angles_deg(table: Table) -> Floats:
+    table.leave_out(placeholders(table, "angle", DEGREES), NO_FIX)
     return table.required("angle", DEGREES)[:, None]
 
 
@@ -21,7 +23,8 @@ class Drive:
     def __init__(self, hinge: Hinge, remarks: Remarks) -> None:
         self._hinge = hinge
         self._axis = np.array(hinge.axis) / np.linalg.norm(hinge.axis)
-        self.samples = read_samples(hinge.table, ("angle",), _angles_deg, remarks) if hinge.table else None
+        series = hinge.table
+        self.samples = samples_of(series_table(series, ("angle",), remarks), series, _angles_deg) if series else None
         if hinge.table and self.samples:
             wraps = int(np.sum(np.abs(np.diff(self.samples.values[:, 0])) > 180.0))
             remarks.add("a step of over 180° was taken the shorter way round", hinge.table.file, count=wraps)

@@ -9,7 +9,8 @@ from mustard.errors import Remarks
 from mustard.frames import ecef_from_geodetic
 from mustard.motion.spacecraft import KeplerOrbit, TleOrbit
 from mustard.motion.trajectory import Trajectory
-from mustard.scenario.platform import Position, Site
+from mustard.parsing.tle import read_sets
+from mustard.scenario.platform import Position, Site, TleFile
 
 
 class MovingOrigin(Protocol):
@@ -22,13 +23,14 @@ class MovingOrigin(Protocol):
         ...
 
 
-def moving_origin(position: Position, remarks: Remarks) -> MovingOrigin | None:
-    """None for a fixed point."""
+def moving_origin(position: Position, site_ecef_m: Floats | None, remarks: Remarks) -> MovingOrigin | None:
+    """None for a fixed point. The site is the origin of a trajectory in local axes."""
     if position.orbit:
         return KeplerOrbit(position.orbit)
     if position.tle:
-        return TleOrbit(position.tle, remarks)
-    return Trajectory(position.trajectory, remarks) if position.trajectory else None
+        tle = position.tle
+        return TleOrbit(read_sets(tle.file, tle.satellite) if isinstance(tle, TleFile) else [tle], remarks)
+    return Trajectory(position.trajectory, site_ecef_m, remarks) if position.trajectory else None
 
 
 def fixed_ecef_m(site: Site) -> Floats | None:

@@ -35,6 +35,8 @@ class Placer:
         self._groups: dict[tuple[bool, bool, Hinge | None], list[int]] = defaultdict(list)
         for index, body in enumerate(scenario.objects):
             is_ground, on_site = body.shape == "ground", body.fixed_to == "site"
+            if body.shape == "mesh" and (doubt := body.doubt_of_scale()):
+                remarks.add(doubt, body.file)
             if is_ground and body.hinge:
                 raise InputError(f"'{scenario.object_names[index]}' is a ground, which stays level; it takes no hinge")
             if is_ground or on_site or body.hinge:

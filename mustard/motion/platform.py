@@ -31,8 +31,10 @@ class Motion:
         self.needs_position = platform.position == "receiver"
         self.needs_attitude = platform.attitude == "receiver"
         self._antenna_m = np.array(scenario.antenna.position_m)
-        self._origin = None if isinstance(platform.position, str) else moving_origin(platform.position, self.remarks)
-        self._fixed_ecef_m = None if isinstance(platform.position, str) else fixed_ecef_m(platform.position)
+        position = None if isinstance(platform.position, str) else platform.position
+        self._fixed_ecef_m = fixed_ecef_m(position) if position else None
+        site_ecef_m = fixed_ecef_m(platform.site) if platform.site else self._fixed_ecef_m
+        self._origin = moving_origin(position, site_ecef_m, self.remarks) if position else None
         self._fixed_local = None if self._fixed_ecef_m is None else _ecef_from_local(self._fixed_ecef_m)
         self.in_orbit = bool(self._origin and self._origin.in_orbit)
 
@@ -49,7 +51,6 @@ class Motion:
                 "the attitude counts from north and level; for angles from the orbit, set relative_to: lvlh"
             )
 
-        site_ecef_m = fixed_ecef_m(platform.site) if platform.site else self._fixed_ecef_m
         if site_ecef_m is None and isinstance(self._origin, Trajectory):
             site_ecef_m = self._origin.samples.values[0]
         self._placer = Placer(scenario, site_ecef_m, self.remarks)

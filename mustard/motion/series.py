@@ -5,20 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mustard import gpstime
 from mustard.arrays import Bools, Floats, Ints
 from mustard.errors import InputError, Remarks
-from mustard.parsing.dates import END_S, read_dates
-from mustard.parsing.tables import NoHeaderError, Table, read_table
+from mustard.motion import times
+from mustard.motion.fixes import leave_out_flagged
+from mustard.parsing.tables import LIMIT_BYTES, NoHeaderError, Table, parse_table
+from mustard.parsing.text import read_text
 from mustard.scenario.platform import Series
 
-_TIME_STEMS = ("time", "date", "gps", "utc", "unix")
-# Columns of dates, and the scale that each one's name declares.
-_DATE_COLUMNS = {
-    "time": "", "date_time": "", "time_gps": "gps", "gps_time": "gps",
-    "time_utc": "utc", "utc_time": "utc", "utc": "utc",
-}  # fmt: skip
-_UNIX_AT_GPS_ORIGIN_S = 315_964_800.0
 _USUAL_STEPS_IN_A_GAP = 3.5
 # Receivers tag epochs some milliseconds off the grid that a table is written on.
 _TAG_TOLERANCE_S = 0.01
@@ -52,17 +46,20 @@ class Samples:
         return self.values[before] + share[:, None] * (self.values[after] - self.values[before])
 
 
-def read_samples(
-    series: Series, stems: Collection[str], values_of: Callable[[Table], Floats], remarks: Remarks
-) -> Samples:
-    """Read the file of `series`. `values_of` takes the columns, whose names start with `stems`, out of the table."""
+def series_table(series: Series, stems: Collection[str], remarks: Remarks, text: str | None = None) -> Table:
+    """The file of `series` as a table whose names start with `stems`. Pass its `text` if that was already read."""
+    text = read_text(series.file, LIMIT_BYTES) if text is None else text
     try:
-        table = read_table(series.file, [*stems, *_TIME_STEMS], remarks, series.columns)
+        return parse_table(text, series.file, [*stems, *times.STEMS], remarks, series.columns)
     except NoHeaderError as error:
         raise InputError(f"{error}; add one, or name the columns and their units with `columns`") from None
-    times_s, values = _times_s(table, series), values_of(table)
-    for row in np.flatnonzero((times_s < 0.0) | (times_s > END_S))[:1]:
-        raise table.error("this time is not between 1980 and 2200; check the column's unit", row)
+
+
+def samples_of(table: Table, series: Series, values_of: Callable[[Table], Floats]) -> Samples:
+    """`values_of` takes its columns out of the table. It may leave rows out, whose times are then never read."""
+    leave_out_flagged(table)
+    values = values_of(table)
+    times_s = times.times_of(table, series)
     table.remark_on_unused()
     rows = _usable_rows(table, times_s, values)
     steps_s = np.diff(times_s[rows])
@@ -70,7 +67,7 @@ def read_samples(
     ends = np.flatnonzero(steps_s > max_gap_s)
     if len(ends):
         text = f"nothing is predicted in a gap of over {max_gap_s:g} s (max_gap_s)"
-        remarks.add(text, table.path, table.lines[rows[ends[0]]], len(ends))
+        table.remarks.add(text, table.path, table.lines[rows[ends[0]]], len(ends))
     return Samples(times_s[rows], values[rows], np.append(0, ends + 1), np.append(ends, len(rows) - 1))
 
 
@@ -94,35 +91,3 @@ def _usable_rows(table: Table, times_s: Floats, values: Floats) -> Ints:
     if len(rows) < 2:
         raise table.error("needs complete rows for at least two times")
     return rows
-
-
-def _times_s(table: Table, series: Series) -> Floats:
-    """The GPS time of each row."""
-    if "gps_week" in table.columns:
-        return table.numbers("gps_week") * gpstime.WEEK_S + table.required("gps_tow", {"s": 1.0, "ms": 0.001})
-    if "gps_time_s" in table.columns:
-        return table.numbers("gps_time_s")
-    if "unix_time_s" in table.columns:
-        return _from_utc(table.numbers("unix_time_s") - _UNIX_AT_GPS_ORIGIN_S)
-    name = next((name for name in _DATE_COLUMNS if name in table.columns), "date")
-    if name not in table.columns:
-        raise table.error(
-            "has no column of times: time (with a date), date and time, gps_week and gps_tow_s, gps_time_s or "
-            f"unix_time_s; its columns are {', '.join(table.columns)}"
-        )
-    parts = [table.text(part) for part in dict.fromkeys(("date", name)) if part in table.columns]
-    if len(parts) > 1 and "" in parts[1]:
-        raise table.error("has a date with no time", parts[1].index(""))
-    dates = read_dates([" ".join(cells) for cells in zip(*parts, strict=True)], series.date_order, table.error)
-    if dates.short_years:
-        table.remarks.add("the last two digits of each date were taken as its year", table.path)
-    named = {*dates.scales, _DATE_COLUMNS.get(name, ""), series.time_scale or ""} - {""}
-    if len(named) > 1:
-        raise table.error("its times are called both UTC and GPS time, in the cells, the header or time_scale")
-    if not named:
-        table.remarks.add("times were taken as GPS time; set time_scale to gps or utc", table.path)
-    return _from_utc(dates.calendar_s) if named == {"utc"} else dates.calendar_s
-
-
-def _from_utc(utc_s: Floats) -> Floats:
-    return np.array([gpstime.from_utc(time_s) for time_s in utc_s.tolist()])

@@ -1,5 +1,7 @@
 """Orbits of the platform, from Keplerian elements or a two-line element set."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mustard import gpstime
@@ -61,27 +63,37 @@ def _eccentric_anomaly(mean_rad: Floats, eccentricity: float) -> Floats:
 
 
 class TleOrbit:
-    """A two-line element set, through SGP4."""
+    """One satellite's two-line element sets, through SGP4. Each time takes the set with the nearest epoch."""
 
     in_orbit = True
 
-    def __init__(self, lines: tuple[str, str], remarks: Remarks) -> None:
+    def __init__(self, sets: Sequence[tuple[str, str]], remarks: Remarks) -> None:
         from sgp4.api import SGP4_ERRORS, Satrec
 
-        self._satellite = Satrec.twoline2rv(*lines)
-        if self._satellite.error:
-            raise InputError(f"the TLE is no orbit: {SGP4_ERRORS[self._satellite.error]}")
-        self._epoch_days = self._satellite.jdsatepoch - _J2000_JULIAN_DAY + self._satellite.jdsatepochF
-        self.start_s: float = gpstime.from_utc(gpstime.from_calendar(2000, 1, 1, 12) + self._epoch_days * gpstime.DAY_S)
+        by_epoch = {}
+        for lines in sets:
+            elements = Satrec.twoline2rv(*lines)
+            if elements.error:
+                raise InputError(f"the TLE is no orbit: {SGP4_ERRORS[elements.error]}")
+            by_epoch[elements.jdsatepoch - _J2000_JULIAN_DAY + elements.jdsatepochF] = elements
+        self._epochs_days = np.array(sorted(by_epoch))
+        self._sets = [by_epoch[epoch] for epoch in self._epochs_days]
+        first_utc_s = gpstime.from_calendar(2000, 1, 1, 12) + float(self._epochs_days[0]) * gpstime.DAY_S
+        self.start_s: float = gpstime.from_utc(first_utc_s)
         self._remarks = remarks
         self._warned = False
 
     def state(self, times_s: Floats) -> tuple[Floats, Floats]:
         """NaN where SGP4 fails, as it does once the satellite has decayed."""
         days = days_since_j2000(times_s)
-        if not self._warned and (np.abs(days - self._epoch_days) > _STALE_TLE_DAYS).any():
+        nearest = np.searchsorted((self._epochs_days[:-1] + self._epochs_days[1:]) / 2.0, days)
+        if not self._warned and (np.abs(days - self._epochs_days[nearest]) > _STALE_TLE_DAYS).any():
             self._remarks.add(f"the TLE is used more than {_STALE_TLE_DAYS:g} days from its epoch, where it is poor")
             self._warned = True
-        failed, position_km, velocity_km_s = self._satellite.sgp4_array(np.full(len(days), _J2000_JULIAN_DAY), days)
-        position_km[failed != 0] = np.nan
+        position_km, velocity_km_s = np.empty((2, len(days), 3))
+        for index in np.unique(nearest):
+            own = np.flatnonzero(nearest == index)
+            whole_days = np.full(len(own), _J2000_JULIAN_DAY)
+            failed, position_km[own], velocity_km_s[own] = self._sets[index].sgp4_array(whole_days, days[own])
+            position_km[own[failed != 0]] = np.nan
         return _earth_fixed(times_s, position_km * 1000.0, velocity_km_s * 1000.0)

@@ -1,44 +1,28 @@
-"""A platform's path from a table of Earth-fixed positions."""
+"""A platform's path from a file of positions."""
 
 import numpy as np
 
 from mustard import frames
 from mustard.arrays import Floats
 from mustard.errors import Remarks
-from mustard.motion.series import read_samples
-from mustard.parsing.tables import DEGREES, METRES, Table
-from mustard.scenario.platform import LOWEST_RADIUS_M, Series
+from mustard.motion.positions import position_table, positions_ecef_m
+from mustard.motion.series import samples_of
+from mustard.scenario.platform import PositionSeries
 
-_STEMS = ("x", "y", "z", "lat", "lon", "height")
 _LOWEST_ORBIT_M = frames.EARTH_RADIUS_M + 100e3
-_HIGHEST_RADIUS_M = 1e9
 _ORBIT_SPLINE_DEGREE = 7
 _SLOWEST_COURSE_M_S = 0.2
-
-
-def _positions_ecef_m(table: Table) -> Floats:
-    if any(name.startswith("lat") for name in table.columns) and not {"x_m", "x_km"} & set(table.columns):
-        lat_deg, lon_deg = table.required("lat", DEGREES), table.required("lon", DEGREES)
-        for row in np.flatnonzero((np.abs(lat_deg) > 90) | (np.abs(lon_deg) > 360))[:1]:
-            raise table.error(f"{lat_deg[row]:g}°, {lon_deg[row]:g}° is not a latitude and a longitude", row)
-        positions_m = frames.ecef_from_geodetic(lat_deg, lon_deg, table.required("height", METRES))
-    else:
-        positions_m = np.column_stack([table.required(axis, METRES) for axis in "xyz"])
-    radius_m = np.linalg.norm(positions_m, axis=1)
-    for row in np.flatnonzero((radius_m < LOWEST_RADIUS_M) | (radius_m > _HIGHEST_RADIUS_M))[:1]:
-        text = f"this position is {radius_m[row] / 1000:.6g} km from the Earth's centre; check the columns' units"
-        raise table.error(text, row)
-    for name in table.columns:
-        if name.startswith(("vx_", "vy_", "vz_")):
-            table.text(name)  # expected, and not needed: velocity is the slope of the positions
-    return positions_m
 
 
 class Trajectory:
     """In orbit, a spline through the rows. Nearer the ground, where paths have corners, straight lines."""
 
-    def __init__(self, series: Series, remarks: Remarks) -> None:
-        self.samples = samples = read_samples(series, _STEMS, _positions_ecef_m, remarks)
+    def __init__(self, series: PositionSeries, site_ecef_m: Floats | None, remarks: Remarks) -> None:
+        self.samples = samples = samples_of(
+            position_table(series, remarks),
+            series,
+            lambda table: positions_ecef_m(table, series.geoid_separation_m, site_ecef_m),
+        )
         self.start_s: float = float(samples.times_s[0])
         self.in_orbit = bool(np.median(np.linalg.norm(samples.values, axis=1)) > _LOWEST_ORBIT_M)
         if self.in_orbit:

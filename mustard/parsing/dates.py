@@ -32,14 +32,18 @@ class Dates:
     calendar_s: Floats
     scales: list[str]
     short_years: bool
+    own_order: bool
+    """Whether every date shows its order itself, by a year in front or a month's name."""
 
 
 def read_dates(cells: Sequence[str], order: str | None, fault: Fault) -> Dates:
     """Read a column. `order` is `dmy` or `mdy`; with None it must be plain from the column as a whole."""
     days, clocks_s, scales = zip(*(_split(cell, row, fault) for row, cell in enumerate(cells)), strict=True)
     first_rows = {day: row for row, day in reversed(list(enumerate(days)))}
+    # Dates with points have the day first, unless the user says otherwise.
     readings = [
-        {day: _midnight_s(day, tried) for day in first_rows} for tried in ([order] if order else ["dmy", "mdy"])
+        {day: _midnight_s(day, order or ("dmy" if "." in day else tried)) for day in first_rows}
+        for tried in ([order] if order else ["dmy", "mdy"])
     ]
     readings.sort(key=lambda reading: list(reading.values()).count(None))
     best = readings[0]
@@ -49,7 +53,8 @@ def read_dates(cells: Sequence[str], order: str | None, fault: Fault) -> Dates:
         row = min(first_rows[day] for day in best if best[day] != readings[-1][day])
         raise fault(f"'{cells[row]}' could be day/month or month/day; write the year first, or set date_order", row)
     short_years = any(not re.search(r"\d{4}", day) for day in first_rows)
-    return Dates(np.array([best[day] for day in days], np.float64) + clocks_s, list(scales), short_years)
+    own_order = all(re.search(r"^\d{4}|" + "|".join(_MONTHS), day) for day in first_rows)
+    return Dates(np.array([best[day] for day in days], np.float64) + clocks_s, list(scales), short_years, own_order)
 
 
 def read_moment(text: str) -> float:
@@ -61,7 +66,7 @@ def read_moment(text: str) -> float:
 
 def _split(cell: str, row: int, fault: Fault) -> tuple[str, float, str]:
     """The text of the day, the seconds into it (in UTC if a zone is named), and the scale that is named."""
-    text = _COMPACT.sub(lambda found: "{}-{}-{} {}:{}:{}".format(*found.groups("00")), cell.strip().lower())
+    text = _COMPACT.sub(_spelled_out, cell.strip().lower())
     found = _CLOCK.fullmatch(text)
     if not found:
         return text, 0.0, ""
@@ -77,6 +82,12 @@ def _split(cell: str, row: int, fault: Fault) -> tuple[str, float, str]:
     return found["date"], clock_s, "gps" if zone.startswith("gps") else zone and "utc"
 
 
+def _spelled_out(compact: re.Match[str]) -> str:
+    """`20240506` with its separators, and with a time of day unless one follows."""
+    form = "{}-{}-{}" if not compact[4] and ":" in compact.string else "{}-{}-{} {}:{}:{}"
+    return form.format(*compact.groups("00"))
+
+
 def _midnight_s(text: str, order: str) -> float | None:
     """The start of the day in `text`, or None if it is no date when read in this order."""
     parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
@@ -85,7 +96,7 @@ def _midnight_s(text: str, order: str) -> float | None:
         return None
     if parts[0].isdigit() and len(parts[0]) == 4:
         year, month, day = parts
-    elif parts[0].isalpha() or (order == "mdy" and parts[1].isdigit() and "." not in text):
+    elif parts[0].isalpha() or (order == "mdy" and parts[1].isdigit()):
         month, day, year = parts
     else:
         day, month, year = parts

@@ -2,19 +2,21 @@
 
 import csv
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mustard.arrays import Floats
 from mustard.errors import InputError, Remarks
 from mustard.parsing.text import read_text
 
 LIMIT_BYTES = 128 * 2**20
+NO_FIX = "a row with no fix (zeros, a placeholder such as −999, or quality 0) was left out"
 
 Units = Mapping[str, float]
 """The ends that a column's name may have, each with the factor that converts it."""
@@ -24,7 +26,7 @@ DEGREES: Units = {"deg": 1.0, "rad": float(np.degrees(1.0))}
 _SPELLINGS = {
     "latitude": "lat", "longitude": "lon", "long": "lon", "azimuth": "az", "elevation": "el", "degree": "deg",
     "degrees": "deg", "radians": "rad", "dbi": "db", "dbic": "db", "gpst": "time_gps", "timestamp": "time",
-    "datetime": "time", "epoch": "time",
+    "datetime": "time", "epoch": "time", "altitude": "alt", "freq": "frequency",
 }  # fmt: skip
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "-"}
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -33,9 +35,12 @@ _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other}' ]\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")
 }
+_RULE = re.compile(r"[-=]{3,}")
+_SPACE_IN_A_HEADING = re.compile(r"(?<=\w) +(?=[\[(])| +(?=[^\[\]()]*[\])])")
 _COMMENT_MARKS = ("#", "%")
 _ROWS_SAMPLED = 60
 _LONGEST_TITLE_ROWS = 200
+_LONGEST_HEADING = 2000
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
@@ -59,10 +64,33 @@ class Table:
     lines: list[int]
     columns: dict[str, list[str]]
     remarks: Remarks
+    time_scale: str = ""
+    """That which the file's header or its format gives to its times, if any."""
     _used: set[str] = field(default_factory=set)
 
     def error(self, text: str, row: int | None = None) -> InputError:
         return InputError(text, self.path, None if row is None else self.lines[row])
+
+    def has(self, stem: str) -> bool:
+        """Whether there is a column `stem`, with any unit or none."""
+        return any(stem in (name, name.rpartition("_")[0]) for name in self.columns)
+
+    def leave_out(self, rows: ArrayLike, reason: str = "") -> None:
+        """Take out the rows that are marked true. A reason becomes a remark."""
+        marked = np.flatnonzero(rows)
+        if len(marked) == len(self.lines):
+            raise self.error(f"has no row that can be used ({reason or 'all are repeats'})")
+        if len(marked):
+            self.remarks.add(reason, self.path, self.lines[marked[0]], len(marked) if reason else 0)
+            kept = np.logical_not(rows).tolist()
+            self.lines = list(compress(self.lines, kept))
+            self.columns = {name: list(compress(cells, kept)) for name, cells in self.columns.items()}
+
+    def replace(self, names: Iterable[str], computed: Mapping[str, Floats]) -> None:
+        """Put columns of numbers in place of those that they were computed from."""
+        for name in names:
+            del self.columns[name]
+        self.columns |= {name: [f"{value:.15e}" for value in values.tolist()] for name, values in computed.items()}
 
     def text(self, name: str) -> list[str]:
         self._used.add(name)
@@ -136,7 +164,14 @@ class Table:
 
 def read_table(path: Path, stems: Collection[str], remarks: Remarks, columns: Sequence[str] | None = None) -> Table:
     """Read a table whose header row has names that start with `stems`, or whose `columns` the user has named."""
-    rows = _rows(path)
+    return parse_table(read_text(path, LIMIT_BYTES), path, stems, remarks, columns)
+
+
+def parse_table(
+    text: str, path: Path, stems: Collection[str], remarks: Remarks, columns: Sequence[str] | None = None
+) -> Table:
+    """As `read_table`, for text that was already read."""
+    rows = _rows(text, path)
     if columns is None:
         start, names = _header(path, rows, stems)
     else:
@@ -150,7 +185,7 @@ def read_table(path: Path, stems: Collection[str], remarks: Remarks, columns: Se
             remarks.add("a comment or a repeated heading among the rows was passed over", path, line)
         else:
             body.append((line, cells))
-    return _by_column(path, names, body, remarks)
+    return by_column(path, names, body, remarks)
 
 
 def _header(path: Path, rows: list[Row], stems: Collection[str]) -> tuple[int, list[str]]:
@@ -176,14 +211,15 @@ def _header(path: Path, rows: list[Row], stems: Collection[str]) -> tuple[int, l
     return start + 1, [name if name.endswith(f"_{unit}") or not unit else f"{name}_{unit}" for name, unit in units]
 
 
-def _rows(path: Path) -> list[Row]:
+def _rows(text: str, path: Path) -> list[Row]:
     """The rows that hold anything, without the empty cells at their ends."""
-    lines = read_text(path, LIMIT_BYTES).split("\n")
+    lines = text.split("\n")
     sample = [line.strip(" ") for line in lines if line.strip(" \t,;|") and not line.startswith(_COMMENT_MARKS)]
     sample = sample[-_ROWS_SAMPLED:]
     delimiter = next((mark for mark in ";\t|," if sum(mark in line for line in sample) * 2 > len(sample)), " ")
     if delimiter == " ":
         lines = [re.sub(r"^([#%]) +", r"\1", line.replace("\t", " ")) for line in lines]
+        lines = [_SPACE_IN_A_HEADING.sub("", line) if _is_heading(line) else line for line in lines]
     elif delimiter == "\t":  # a row typed into a saved table has spaces where the others have tabs
         lines = [line if "\t" in line else "\t".join(line.split()) for line in lines]
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -196,11 +232,16 @@ def _rows(path: Path) -> list[Row]:
             cells = [cell.strip() for cell in record]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells:
+            if not all(map(_RULE.fullmatch, cells)):
                 rows.append((first_line, cells))
     except csv.Error as error:
         raise InputError(f"is not a table: {error}", path, reader.line_num) from None
     return rows
+
+
+def _is_heading(line: str) -> bool:
+    """Whether a line could hold names with bracketed units, such as `Theta [deg.]  Abs(Phi  )[dBi   ]`."""
+    return ("[" in line or "(" in line) and len(line) < _LONGEST_HEADING
 
 
 def _has_number(cells: list[str]) -> bool:
@@ -213,7 +254,7 @@ def _is_data(cells: list[str], width: int) -> bool:
     return len(cells) >= width and _has_number(cells) and values * 2 > len(cells)
 
 
-def _by_column(path: Path, names: list[str], rows: list[Row], remarks: Remarks) -> Table:
+def by_column(path: Path, names: list[str], rows: list[Row], remarks: Remarks) -> Table:
     if not rows:
         raise InputError("has no rows of values", path)
     kept = [(index, name) for index, name in enumerate(names) if name not in ("", "skip")]

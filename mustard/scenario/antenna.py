@@ -77,7 +77,7 @@ class AntennaSetup(Section):
     rotation_deg: Number = 0.0
     """Turns the antenna's north mark from +y, clockwise as seen from the sky that the boresight points at."""
     pattern: Annotated[str | Path, AfterValidator(_preset_or_file)] = "choke-ring"
-    """`choke-ring`, `survey`, `patch`, `turnstile`, a CSV table, or one file of a set of `.DAT` tables."""
+    """`choke-ring`, `survey`, `patch`, `turnstile`, a table, a solver's export, or one of a set of `.DAT` files."""
     lhcp_phase_deg: PhaseByBand = Field(default_factory=dict)
     """Added to the phase of the LHCP response: one number, or one for each band (`L1`, `L2`, `L5`, `L6`)."""
     antex: Antex | None = None

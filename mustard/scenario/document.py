@@ -20,7 +20,10 @@ MOST_VALUES = 3_000_000
 Place = tuple[str | int, ...]
 """The keys and list indices that lead to a value."""
 
-TEXT_KEYS = ("name", "description")
+TEXT_KEYS = ("name", "description", "file", "type", "serial", "satellite")
+"""Their values are kept as typed, however much they look like numbers."""
+_FILE_KEYS = ("calibration", "pattern", "trajectory", "table", "tle")
+"""Their values are never numbers, but may be null."""
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _WHOLE = re.compile(r"[-+]?[0-9]{1,18}")
 _DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -55,6 +58,21 @@ def parse(text: str, file: str) -> Document:
         raise InputError(f"this is not valid YAML: {error.problem}{opened}", file, line) from None
     except yaml.YAMLError:
         raise InputError("this is not a scenario: it holds characters that YAML does not allow", file) from None
+
+
+def as_yaml(data: Any) -> str:
+    """Text that `parse` turns into the same data."""
+    return yaml.dump(data, Dumper=_Writer, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+
+
+class _Writer(yaml.SafeDumper):
+    """Also quotes the text that only our rules would take for a number, such as `0843` or `1e3`."""
+
+    def text(self, text: str) -> yaml.ScalarNode:
+        return self.represent_scalar("tag:yaml.org,2002:str", text, None if _scalar(text) == text else "'")
+
+
+_Writer.add_representer(str, _Writer.text)
 
 
 def _folded(place: Place) -> Place:
@@ -111,7 +129,10 @@ class _Builder:
         values_before, deepest_before, self._deepest = self._values, self._deepest, 0
         self._count(1, len(place), event)
         if isinstance(event, yaml.ScalarEvent):
-            value = event.value if event.style or (place and place[-1] in TEXT_KEYS) else _scalar(event.value)
+            key = place[-1] if place else ""
+            value = event.value if event.style or key in TEXT_KEYS else _scalar(event.value)
+            if key in _FILE_KEYS and value is not None:
+                value = event.value
         elif isinstance(event, yaml.SequenceStartEvent):
             value = [self._value(item, (*place, index)) for index, item in enumerate(self._children())]
         else:

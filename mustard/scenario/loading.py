@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 from pydantic import BaseModel, ValidationError
 
 from mustard.errors import InputError, suggestion
 from mustard.parsing.text import read_text
-from mustard.scenario.document import TEXT_KEYS, Document, parse
+from mustard.scenario.document import TEXT_KEYS, Document, as_yaml, parse
 from mustard.scenario.mistakes import explain
 from mustard.scenario.model import Scenario
 
@@ -69,7 +68,7 @@ def files_named(value: object) -> Iterator[Path]:
 def dump_scenario(scenario: Scenario, folder: Path | None) -> str:
     """YAML for a file in `folder`, with the keys that were given. Paths are relative to it, or absolute with none."""
     data = _plain(scenario.model_dump(exclude_unset=True, exclude_none=True), partial(_as_seen_from, folder))
-    return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+    return as_yaml(data)
 
 
 def _validate(document: Document, folder: Path) -> Scenario:

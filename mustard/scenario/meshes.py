@@ -1,18 +1,22 @@
-"""Reading triangles from mesh files, through trimesh."""
+"""Reading triangles from mesh files."""
 
 from functools import lru_cache
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mustard.arrays import Floats, Ints
+from mustard.parsing.gltf import without_fans
+from mustard.parsing.polygons import read_obj, read_ply, triangulated
 from mustard.parsing.text import read_text
 
 MOST_BYTES = 200_000_000
 MOST_TRIANGLES = 500_000
 _UP_AXES = {".obj": "z", ".stl": "z", ".ply": "z", ".gltf": "y", ".glb": "y"}
+
+_Part = tuple[Floats, Floats, Ints]
+"""One use of a part: the 4 × 4 matrix that places it, its vertices and its triangles."""
 
 
 def usual_up_axis(path: Path) -> str:
@@ -31,8 +35,13 @@ def read_mesh(path: Path) -> tuple[Floats, Ints]:
 
 @lru_cache(maxsize=16)
 def _read_version(path: Path, version: tuple[int, int]) -> tuple[Floats, Ints]:
-    parts = _parts_of(path)
-    count = sum(len(part.faces) for _, part in parts)
+    try:
+        parts = _parts_of(path)
+    except ImportError:
+        raise ValueError("STL and glTF need trimesh: pip install trimesh, or Mustard's 'mesh' extra") from None
+    except Exception as error:  # trimesh lets through whatever its parsers meet
+        raise ValueError(f"{path.name} cannot be read as {path.suffix[1:].upper()}: {error}") from None
+    count = sum(len(faces) for _, _, faces in parts)
     if count > MOST_TRIANGLES:
         raise ValueError(
             f"{path.name} has {count} triangles; the limit is {MOST_TRIANGLES}. "
@@ -40,9 +49,9 @@ def _read_version(path: Path, version: tuple[int, int]) -> tuple[Floats, Ints]:
         )
     if not count:
         raise ValueError(f"{path.name} holds no triangles")
-    if any(part.faces.min() < 0 or part.faces.max() >= len(part.vertices) for _, part in parts):
+    if any(faces.min() < 0 or faces.max() >= len(points) for _, points, faces in parts):
         raise ValueError(f"{path.name} has a triangle with a vertex that the file does not hold")
-    corners = np.concatenate([np.array(part.triangles) @ place[:3, :3].T + place[:3, 3] for place, part in parts])
+    corners = np.concatenate([points[faces] @ place[:3, :3].T + place[:3, 3] for place, points, faces in parts])
     if not np.isfinite(corners).all():
         raise ValueError(f"{path.name} has a vertex that is not a number")
     if not np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]).any():
@@ -51,30 +60,37 @@ def _read_version(path: Path, version: tuple[int, int]) -> tuple[Floats, Ints]:
     return vertices, index.reshape(-1, 3)
 
 
-def _is_text(path: Path) -> bool:
-    """An STL file is binary if its length fits the count of triangles in its header."""
-    with path.open("rb") as file:
-        head = file.read(84)
-    binary_stl = path.stat().st_size == 84 + 50 * int.from_bytes(head[80:], "little")
-    return path.suffix.lower() == ".obj" or (path.suffix.lower() == ".stl" and not binary_stl)
+def _parts_of(path: Path) -> list[_Part]:
+    kind = path.suffix.lower()[1:]
+    if kind in ("obj", "ply"):
+        points, faces = read_obj(read_text(path, MOST_BYTES)) if kind == "obj" else read_ply(path.read_bytes())
+        return [(np.eye(4), points, triangulated(points, faces))]
+
+    import trimesh
+
+    beside, data = trimesh.resolvers.FilePathResolver(path), path.read_bytes()
+    if kind == "stl":
+        data = _plain_stl(path, data)
+    elif mended := without_fans(data, beside.get):
+        kind, data = "gltf", mended
+    scene = trimesh.load(BytesIO(data), kind, resolver=beside, force="scene", process=False, skip_materials=True)
+    uses = [(place, scene.geometry[name]) for place, name in map(scene.graph.get, scene.graph.nodes_geometry)]
+    return [
+        (place, np.array(part.vertices), np.array(part.faces))
+        for place, part in uses
+        if len(getattr(part, "faces", ()))
+    ]
 
 
-def _as_utf8(path: Path) -> BytesIO:
-    """trimesh loses the first vertex after a byte-order mark, and the rest then make the wrong triangles."""
-    return BytesIO(read_text(path, MOST_BYTES).encode())
+def _plain_stl(path: Path, data: bytes) -> bytes:
+    """Binary STL without what follows its last triangle, or text STL as UTF-8.
 
-
-def _parts_of(path: Path) -> list[tuple[Floats, Any]]:
-    """Each use of a part in the file, with the 4 × 4 matrix that places it."""
-    try:
-        import trimesh
-    except ImportError:
-        raise ValueError("meshes need trimesh: pip install trimesh, or install Mustard with its 'mesh' extra") from None
-    source = _as_utf8(path) if _is_text(path) else path
-    try:
-        scene = trimesh.load(source, path.suffix.lower()[1:], force="scene", process=False, skip_materials=True)
-        uses = [scene.graph[node] for node in scene.graph.nodes_geometry]
-    except Exception as error:  # trimesh lets through whatever its parsers meet
-        raise ValueError(f"{path.name} cannot be read as {path.suffix[1:].upper()}: {error}") from None
-    parts = [(place, scene.geometry[name]) for place, name in uses]
-    return [(place, part) for place, part in parts if len(getattr(part, "faces", ()))]
+    A binary file may start with `solid` too. But where it has its count, text spells more triangles than would fit.
+    """
+    count = int.from_bytes(data[80:84], "little")
+    end = 84 + 50 * count
+    if count and end <= len(data) and b"f\0a\0c\0e\0t" not in data[:1000]:
+        if len(data) - end >= 50 and len(set(data[end:])) > 2:
+            raise ValueError(f"it holds more than the {count} triangles that its header counts")
+        return data[:end]
+    return read_text(path, MOST_BYTES).encode()

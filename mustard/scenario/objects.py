@@ -16,6 +16,8 @@ from mustard.scenario.platform import Hinge
 
 MOST_VERTICES = 2000
 _LEAST_M = 1e-6
+# Little that stands near an antenna is wider or taller than this, and most parts drawn in millimetres are.
+_WIDEST_LIKELY_M, _TALLEST_LIKELY_M = 400.0, 100.0
 
 Length = Annotated[Number, Field(ge=0.001, le=FARTHEST_M)]
 SurfaceValue = Literal["material", "reflectivity", "roughness_m"]
@@ -156,6 +158,16 @@ class Mesh(Body):
         if (self.up_axis or usual_up_axis(self.file)) == "y":
             vertices = vertices[:, [0, 2, 1]] * [1, -1, 1]
         return self.scale * vertices @ local_from_scene(self.heading_deg, 0.0, 0.0).T + self.offset_m, triangles
+
+    def doubt_of_scale(self) -> str | None:
+        """A remark, if the file looks like millimetres and no `scale` is stated."""
+        if "scale" in self.model_fields_set:
+            return None
+        size_m = np.ptp(self.triangles()[0], axis=0)
+        if size_m.max() < _WIDEST_LIKELY_M and size_m[2] < _TALLEST_LIKELY_M:
+            return None
+        size = " × ".join(f"{side_m:.0f}" for side_m in size_m)
+        return f"the mesh measures {size} m; if it is in millimetres, set scale: 0.001, and otherwise scale: 1"
 
     @model_validator(mode="after")
     def _is_within_reach(self) -> Self:

@@ -1,6 +1,7 @@
 """Where the platform is, how it is turned, and how its parts move."""
 
 import math
+import re
 from datetime import date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -10,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 from mustard.frames import EARTH_RADIUS_M
 from mustard.gpstime import to_datetime
 from mustard.parsing.dates import read_moment
+from mustard.parsing.tle import checked_lines
 from mustard.scenario.base import File, Number, Point, Positive, Section
 
 LOWEST_RADIUS_M = 6_340_000.0
@@ -25,6 +27,10 @@ def _written_as_a_date(value: Any) -> Any:
     if isinstance(value, str):
         return to_datetime(read_moment(value))
     return datetime.combine(value, time()) if type(value) is date else value
+
+
+def _written_as_a_day(value: Any) -> Any:
+    return _written_as_a_date(str(value)).date()
 
 
 def _has_length(vector: Point) -> Point:
@@ -45,18 +51,10 @@ def _lines_of(tle: Any) -> Any:
     return lines[1:] if isinstance(lines, list | tuple) and len(lines) == 3 else lines
 
 
-def _checked_tle(lines: tuple[str, str]) -> tuple[str, str]:
-    """SGP4 reads by column and checks nothing, so a line that lost a space would give another orbit."""
-    first, second = (line.strip() for line in lines)
-    for number, line in enumerate((first, second), 1):
-        if len(line) != 69 or not line.isascii() or not line.startswith(f"{number} "):
-            raise ValueError(f"line {number} of a TLE starts with {number} and has 69 characters, spaces included")
-        total = sum(int(sign) if sign.isdigit() else sign == "-" for sign in line[:-1])
-        if str(total % 10) != line[-1]:
-            raise ValueError(f"line {number} of the TLE fails its checksum")
-    if first[2:7] != second[2:7]:
-        raise ValueError("the two lines of the TLE are of different satellites")
-    return first, second
+def _typed_or_saved(tle: Any) -> str:
+    """A single line is a file's name, unless it starts as a TLE does."""
+    is_a_name = isinstance(tle, str) and "\n" not in tle.strip() and not re.match(r"\s*1 [ \w]{5}[UCS] ", tle)
+    return "saved" if is_a_name or isinstance(tle, dict | Path | TleFile) else "typed"
 
 
 def _exactly_one(section: Section, *keys: str) -> None:
@@ -68,26 +66,56 @@ def _exactly_one(section: Section, *keys: str) -> None:
 
 Moment = Annotated[datetime, BeforeValidator(_written_as_a_date)]
 """GPS time, unless it ends with `Z` or a time zone."""
+Day = Annotated[date, BeforeValidator(_written_as_a_day)]
+TleLines = Annotated[
+    tuple[str, str], BeforeValidator(_lines_of, json_schema_input_type=list[str] | str), AfterValidator(checked_lines)
+]
 Axis = Annotated[Point, AfterValidator(_has_length)]
 
 
-class Series(Section):
+class _InAFile(Section):
+    file: File
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_name(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str | Path) else value
+
+
+class Series(_InAFile):
     """A table of values against time. The file's name alone will do in place of this block."""
 
-    file: File
     columns: tuple[str, ...] | None = None
     """Names for the columns, in order, if the file has no header row or other names. `skip` leaves one out."""
-    time_scale: Annotated[Literal["gps", "utc"] | None, BeforeValidator(_folded)] = None
+    time_scale: Annotated[Literal["gps", "utc", "jst"] | None, BeforeValidator(_folded)] = None
     """The scale of times that name none themselves. Left out, it is taken as `gps`, with a remark."""
     date_order: Annotated[Literal["dmy", "mdy"] | None, BeforeValidator(_folded)] = None
     """Needed only if dates such as 03/04/2024 could be read both ways."""
     max_gap_s: Positive | None = None
     """Nothing is interpolated over a longer gap. Left out, it is 3.5 times the usual step."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _from_a_name(cls, value: Any) -> Any:
-        return {"file": value} if isinstance(value, str | Path) else value
+
+class PositionSeries(Series):
+    """Positions against time: a table, an RTKLIB solution, NMEA or GPX. The file's name alone will do."""
+
+    geoid_separation_m: Annotated[Number, Field(ge=-120, le=120)] | None = None
+    """The geoid's height above the ellipsoid. It is added to heights that the file gives above sea level."""
+    date: Day | None = None
+    """The UTC date of the first fix, for NMEA with no RMC or ZDA sentence."""
+
+
+class AttitudeSeries(Series):
+    """Angles or quaternions against time. The file's name alone will do in place of this block."""
+
+    quaternion_axes: Annotated[Literal["rfu-enu", "flu-enu", "frd-ned"] | None, BeforeValidator(_folded)] = None
+    """The body's axes, and the world's into which a quaternion turns them. Left out, `rfu-enu`, with a remark."""
+
+
+class TleFile(_InAFile):
+    """A file of two-line element sets. Its name alone will do in place of this block."""
+
+    satellite: Annotated[str, Field(coerce_numbers_to_str=True)] = ""
+    """A name or a catalogue number. Needed if the file holds several satellites."""
 
 
 class Orbit(Section):
@@ -132,15 +160,11 @@ class Position(Site):
 
     orbit: Orbit | None = None
     tle: (
-        Annotated[
-            tuple[str, str],
-            BeforeValidator(_lines_of, json_schema_input_type=list[str] | str),
-            AfterValidator(_checked_tle),
-        ]
+        Annotated[Annotated[TleLines, Tag("typed")] | Annotated[TleFile, Tag("saved")], Discriminator(_typed_or_saved)]
         | None
     ) = None
-    """The two lines of a two-line element set."""
-    trajectory: Series | None = None
+    """The two lines of a two-line element set, or a file of such sets."""
+    trajectory: PositionSeries | None = None
 
 
 class Attitude(Section):
@@ -152,7 +176,7 @@ class Attitude(Section):
     """Positive with +y raised."""
     roll_deg: Number = 0.0
     """Positive with +x lowered."""
-    table: Series | None = None
+    table: AttitudeSeries | None = None
     relative_to: Annotated[Literal["level", "lvlh", "course"], BeforeValidator(_folded)] = "level"
     """The attitude from which the angles count."""
 
@@ -199,7 +223,7 @@ def _attitude_from_a_file(value: Any) -> Any:
     if isinstance(value, str | Path):
         return {"table": value} if Path(value).suffix else _folded(value)
     if isinstance(value, dict) and "file" in value:
-        table = {key: entry for key, entry in value.items() if key in Series.model_fields}
+        table = {key: entry for key, entry in value.items() if key in AttitudeSeries.model_fields}
         return {"table": table} | {key: entry for key, entry in value.items() if key not in table}
     return value
 
@@ -223,4 +247,4 @@ class Platform(Section):
     ] = "auto"
     """`auto` is the receiver's attitude if it reports one; otherwise `lvlh` in orbit and `level` elsewhere."""
     site: Site | None = None
-    """The origin of objects fixed to the site. Left out, the fixed position or the start of the trajectory."""
+    """The origin of local trajectories and of objects fixed to the site. Left out, where the platform starts."""

@@ -57,3 +57,9 @@ def test_an_offset_acts_as_moving_the_antenna(tmp_path, signal, offset_m, height
 
     with_offset = errors(position_m=[0, 0, height_m], antex={"file": str(tmp_path / "test.atx")})
     assert with_offset == pytest.approx(errors(position_m=np.add([0, 0, height_m], offset_m).tolist()), abs=1e-6)
+
+
+def test_a_serial_with_a_leading_zero_is_found(shared):
+    antex = load_scenario(shared / "cases/typed/antex-serial-zero/s.yaml").antenna.antex
+    assert antex.serial == "08430002"
+    assert offsets_mm(antex.file, serial=antex.serial).tolist() == offsets_mm(antex.file).tolist()

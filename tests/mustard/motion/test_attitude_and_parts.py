@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from mustard.errors import InputError
 from mustard.frames import attitude_deg, ecef_from_geodetic
@@ -111,3 +112,42 @@ def test_angles_in_orbit_that_count_from_north_are_remarked_on():
 def test_a_yaw_is_not_taken_for_a_heading(tmp_path):
     with pytest.raises(InputError, match="clockwise from north"):
         motion_of(attitude=table(tmp_path / "imu.csv", "yaw_deg,pitch_deg,roll_deg", [(0, 1, 2, 3), (1, 1, 2, 3)]))
+
+
+def test_an_attitude_of_minus_999_is_left_out(tmp_path):
+    rows = [(0, 10, 0), (1, -999, 0), (2, 30, -999.9), (3, 40, 0)]
+    motion = motion_of(attitude=table(tmp_path / "imu.csv", "heading_deg,pitch_deg", rows))
+    assert attitude_deg(motion.poses(NOON_S + 1).local_from_scene)[0] == pytest.approx([20, 0, 0])
+    assert any("no fix" in remark.text and remark.count == 2 for remark in motion.remarks)
+
+
+# Heading 70°, nose up 20° and right side down 10°, as each convention's own Euler angles.
+@pytest.mark.parametrize(
+    ("axes", "sequence", "angles_deg"),
+    [(None, "ZXY", [-70, 20, 10]), ("flu-enu", "ZYX", [20, -20, 10]), ("frd-ned", "ZYX", [70, 20, 10])],
+)
+@pytest.mark.parametrize(
+    ("header", "order"),
+    [("qw,qx,qy,qz", [3, 0, 1, 2]), ("quat_x,quat_y,quat_z,quat_w", [0, 1, 2, 3]), ("q0,q1,q2,q3", [3, 0, 1, 2])],
+)
+def test_a_quaternion_takes_its_order_from_the_names(tmp_path, header, order, axes, sequence, angles_deg):
+    parts = Rotation.from_euler(sequence, angles_deg, degrees=True).as_quat()[order]
+    file = table(tmp_path / "q.csv", header, [(-1, 0, 0, 0, 0), (0, *parts), (1, *-parts)])
+    motion = motion_of(attitude={"file": file, "quaternion_axes": axes})
+    assert motion.start_s == NOON_S
+    assert attitude_deg(motion.poses(NOON_S + 0.5).local_from_scene)[0] == pytest.approx([70, 20, 10])
+    assert any("quaternion_axes" in remark.text for remark in motion.remarks) == (axes is None)
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("q1,q2,q3,q4", "which is a quaternion's scalar"),
+        ("qw,qx,qy,qz", "line 2: this quaternion's length is 2"),
+        ("heading_deg,pitch_deg,roll_deg,speed", "has no quaternions"),
+    ],
+)
+def test_a_doubtful_quaternion_is_refused(tmp_path, header, message):
+    file = table(tmp_path / "q.csv", header, [(0, 1, 1, 1, 1), (1, 1, 0, 0, 0)])
+    with pytest.raises(InputError, match=message):
+        motion_of(attitude={"file": file, "quaternion_axes": "frd-ned"})

@@ -144,3 +144,40 @@ def test_a_vehicle_on_its_course_keeps_its_heading_when_it_stops(tmp_path):
 def test_the_sun_is_overhead_where_pyephem_puts_it(utc, lat_deg, lon_deg):
     az_deg, el_deg = angles_deg(sun_direction_ecef(np.array([from_utc(from_calendar(*utc))]))[0])
     assert [el_deg, (90 - az_deg) % 360] == pytest.approx([lat_deg, lon_deg % 360], abs=0.01)
+
+
+ISS = [
+    "1 25544U 98067A   19343.69339541  .00001764  00000-0  38792-4 0  9991",
+    "2 25544  51.6439 211.2001 0007417  17.6667  85.6398 15.50103472202482",
+]
+# The same elements, said to be of nine days later; the digits keep their sum.
+LATER_ISS = [ISS[0].replace("19343", "19352"), ISS[1]]
+
+
+@pytest.mark.parametrize(
+    ("lines", "satellite"),
+    [(ISS, ""), (["ISS (ZARYA)", *ISS], ""), ([*TLE, "0 ISS (ZARYA)", *ISS], "iss (zarya)"), ([*ISS, *TLE], 25544)],
+)
+def test_a_tle_file_gives_the_orbit_of_its_lines(tmp_path, lines, satellite):
+    (tmp_path / "sets").write_text("\r\n".join(lines))
+    saved = motion_of(position={"tle": {"file": tmp_path / "sets", "satellite": satellite}})
+    typed = motion_of(position={"tle": ISS})
+    assert saved.poses(saved.start_s).position_ecef_m.tolist() == typed.poses(typed.start_s).position_ecef_m.tolist()
+
+
+def test_each_time_takes_the_tle_with_the_nearest_epoch(tmp_path):
+    (tmp_path / "iss.tle").write_text("\n".join(LATER_ISS + ISS))
+    saved = motion_of(position={"tle": str(tmp_path / "iss.tle")})
+    times_s = saved.start_s + 86400 * np.array([4.0, 5.0])
+    for time_s, found_m, lines in zip(times_s, saved.poses(times_s).position_ecef_m, (ISS, LATER_ISS), strict=True):
+        assert found_m == pytest.approx(motion_of(position={"tle": lines}).poses(time_s).position_ecef_m[0])
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [(ISS + TLE, "holds 2 satellites"), (["ISS", ISS[0]], "line 2: line 2 of a TLE"), (["No GP data"], "holds no")],
+)
+def test_a_doubtful_tle_file_is_refused(tmp_path, lines, message):
+    (tmp_path / "a.tle").write_text("\n".join(lines))
+    with pytest.raises(InputError, match=message):
+        motion_of(position={"tle": str(tmp_path / "a.tle")})

@@ -159,3 +159,16 @@ def test_a_signal_s_own_setting_goes_before_the_receiver_s_and_the_preset_s():
     channel = load_scenario({"format": 1, "receiver": receiver}).receiver.channel
     assert [channel(SIGNALS[name]).half_spacing_s for name in ("G1C", "G5Q")] == pytest.approx([30e-9, 20e-9])
     assert [channel(SIGNALS[name]).smoothing_s for name in ("G1C", "E1C")] == [10, 0]
+
+
+@pytest.mark.parametrize("text", ["08430002", "1e3", "1.50", "0,5", "+7", "TRUE"])
+def test_text_that_looks_like_a_number_is_kept_through_a_round_trip(tmp_path, text):
+    (tmp_path / text).touch()
+    keys = ["name: {0}", "calibration: {0}", "platform:", " position:", "  tle: {0}", "antenna:", " pattern: {0}"]
+    keys += [" antex:", "  file: {0}", "  type: {0}", "  serial: {0}"]
+    (tmp_path / "s.yaml").write_text("\n".join(["format: 1", *keys]).format(text))
+    scenario = load_scenario(tmp_path / "s.yaml")
+    antex = scenario.antenna.antex
+    assert {scenario.name, scenario.calibration.name, antex.file.name, antex.type, antex.serial} == {text}
+    (tmp_path / "s.yaml").write_text(dump_scenario(scenario, tmp_path))
+    assert load_scenario(tmp_path / "s.yaml") == scenario

@@ -73,7 +73,7 @@ def directions_deg(table: Table) -> tuple[Floats, Floats]:
     """The zenith angle, and the azimuth clockwise from +y. A cut may run through the poles to negative θ."""
     theta_deg, phi_deg = _spherical_deg(table)
     zenith_deg, beyond = np.abs(theta_deg), theta_deg < 0.0
-    az_deg = np.round(90.0 - phi_deg - 180.0 * beyond, 6) % 360.0
+    az_deg: Floats = np.round(90.0 - np.where(beyond, phi_deg + 180.0, phi_deg), 6) % 360.0
     # Where θ and φ both go full circle every direction comes twice, and where one does its ends meet.
     twice = beyond & np.isin(az_deg, az_deg[(theta_deg > 0.0) & (theta_deg < 180.0)])
     twice |= (phi_deg >= np.nanmin(phi_deg) + 360.0) | (table.required("theta", DEGREES) == 360.0)

@@ -10,7 +10,7 @@ from mustard.errors import InputError, Remarks
 from mustard.motion.fixes import placeholders
 from mustard.motion.series import series_table
 from mustard.parsing import gpx, nmea, rtklib
-from mustard.parsing.tables import DEGREES, LIMIT_BYTES, METRES, NO_FIX, Table
+from mustard.parsing.tables import DEGREES, LIMIT_BYTES, METRES, NO_FIX, NoHeaderError, Table
 from mustard.parsing.text import read_text
 from mustard.scenario.platform import LOWEST_RADIUS_M, PositionSeries
 
@@ -36,9 +36,13 @@ def position_table(series: PositionSeries, remarks: Remarks) -> Table:
         raise InputError("is not NMEA, and `date` applies to nothing else", path)
     if is_gpx:
         return gpx.gpx_table(text, path, remarks)
-    if rtklib.is_solution(text):
-        return rtklib.solution_table(text, path, remarks, series.columns)
-    return series_table(series, _STEMS, remarks, text)
+    if not rtklib.has_heading(text):
+        try:
+            return series_table(series, _STEMS, remarks, text)
+        except NoHeaderError:
+            if not rtklib.has_rows(text):
+                raise
+    return rtklib.solution_table(text, path, remarks, series.columns)
 
 
 def positions_ecef_m(table: Table, separation_m: float | None, site_ecef_m: Floats | None) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mustard.arrays import Bools, Floats, Ints
-from mustard.errors import InputError, Remarks
+from mustard.errors import Remarks
 from mustard.motion import times
 from mustard.motion.fixes import leave_out_flagged
 from mustard.parsing.tables import LIMIT_BYTES, NoHeaderError, Table, parse_table
@@ -52,7 +52,7 @@ def series_table(series: Series, stems: Collection[str], remarks: Remarks, text:
     try:
         return parse_table(text, series.file, [*stems, *times.STEMS], remarks, series.columns)
     except NoHeaderError as error:
-        raise InputError(f"{error}; add one, or name the columns and their units with `columns`") from None
+        raise NoHeaderError(f"{error}; add one, or name the columns and their units with `columns`") from None
 
 
 def samples_of(table: Table, series: Series, values_of: Callable[[Table], Floats]) -> Samples:

@@ -8,7 +8,7 @@ from itertools import groupby
 
 import numpy as np
 
-from mustard.arrays import Floats, Ints
+from mustard.arrays import Complexes, Floats, Ints
 
 Faces = list[list[int]]
 
@@ -17,6 +17,8 @@ _PLY_TYPES = {
     "int8": "b", "uint8": "B", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "float64": "d",
 }  # fmt: skip
 _PLY_BYTE_ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">"}
+# As shares of a side's length: how near a vertex lies on it, and the height of the thinnest triangle that is split.
+_IN_LINE, _LEAST_SPLIT = 1e-12, 1e-6
 
 
 def read_obj(text: str) -> tuple[Floats, Faces]:
@@ -113,15 +115,36 @@ def triangulated(vertices: Floats, faces: Faces) -> Ints:
         corners = vertices[rings] - vertices[rings[:, :1]]
         fans = np.cross(corners[:, 1:-1], corners[:, 2:])
         normals = fans.sum(axis=1)
-        # A fan covers a face exactly if none of its triangles is turned over.
-        folded = (np.vecdot(fans, normals[:, None]) < 0.0).any(axis=1)
+        # A fan covers a face exactly if none of its triangles is turned over or flat.
+        folded = (np.vecdot(fans, normals[:, None]) <= 0.0).any(axis=1) & (np.abs(normals).sum(axis=1) > 0.0)
         triangles.append(rings[~folded][:, [[0, step, step + 1] for step in range(1, size - 1)]].reshape(-1, 3))
         triangles += [rings[face][_ears(corners[face], normals[face])] for face in np.flatnonzero(folded)]
     return np.concatenate(triangles)
 
 
 def _ears(corners: Floats, normal: Floats) -> Ints:
+    """A face's triangles, wound as the face is; earcut winds all of its own one way."""
     from mapbox_earcut import triangulate_float64
 
     flat = np.ascontiguousarray(np.delete(corners, np.abs(normal).argmax(), axis=1))
-    return np.asarray(triangulate_float64(flat, np.array([len(flat)], np.uint32)), np.int64).reshape(-1, 3)
+    ears = np.asarray(triangulate_float64(flat, np.array([len(flat)], np.uint32)), np.int64).reshape(-1, 3)
+    a, b, c = corners[ears.T]
+    if np.cross(b - a, c - a).sum(axis=0) @ normal < 0.0:
+        ears = ears[:, ::-1]
+    return ears if len(ears) == len(flat) - 2 else _through_every_vertex(ears.tolist(), flat @ np.array([1, 1j]))
+
+
+def _through_every_vertex(pending: Faces, points: Complexes) -> Ints:
+    """Split triangles at the vertices on their sides. earcut skips those, which would leave a solid's seams open."""
+    done = []
+    while pending:
+        a, b, c = pending.pop()
+        for start, end, apex in ((a, b, c), (b, c, a), (c, a, b)):
+            seen = (points - points[start]) / (points[end] - points[start])
+            between = np.flatnonzero((np.abs(seen.imag) < _IN_LINE) & (np.abs(seen.real - 0.5) < 0.5 - _IN_LINE))
+            if len(between) and abs(seen[apex].imag) > _LEAST_SPLIT:
+                pending += [[start, int(between[0]), apex], [int(between[0]), end, apex]]
+                break
+        else:
+            done.append([a, b, c])
+    return np.array(done, np.int64).reshape(-1, 3)

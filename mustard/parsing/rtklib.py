@@ -39,8 +39,12 @@ _SCALES = {"gpst": "gps", "utc": "utc", "jst": "jst"}
 _HEAD_CHARACTERS = 20_000
 
 
-def is_solution(text: str) -> bool:
-    return bool(_HEADING.search(text, 0, _HEAD_CHARACTERS) or _BARE_ROW.search(text, 0, _HEAD_CHARACTERS))
+def has_heading(text: str) -> bool:
+    return bool(_HEADING.search(text, 0, _HEAD_CHARACTERS))
+
+
+def has_rows(text: str) -> bool:
+    return bool(_BARE_ROW.search(text, 0, _HEAD_CHARACTERS))
 
 
 def solution_table(text: str, path: Path, remarks: Remarks, columns: Sequence[str] | None) -> Table:

@@ -35,6 +35,7 @@ _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other}' ]\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")
 }
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 _RULE = re.compile(r"[-=]{3,}")
 _SPACE_IN_A_HEADING = re.compile(r"(?<=\w) +(?=[\[(])| +(?=[^\[\]()]*[\])])")
 _COMMENT_MARKS = ("#", "%")
@@ -181,7 +182,8 @@ def parse_table(
             remarks.add("a line above the first full row of numbers was passed over", path, rows[0][0], start)
     body, top = [], {tuple(cells) for _, cells in rows[:start]}
     for line, cells in rows[start:]:
-        if cells[0].startswith(_COMMENT_MARKS) or tuple(cells) in top:
+        is_comment = cells[0].startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.fullmatch(cells[0])
+        if is_comment or tuple(cells) in top:
             remarks.add("a comment or a repeated heading among the rows was passed over", path, line)
         else:
             body.append((line, cells))

@@ -111,6 +111,14 @@ def test_rtklibs_gpx_gives_its_solution(solve, program, flag):
     assert ("taken as above the ellipsoid" in notes(motion)) == (flag == "-a")
 
 
+def test_a_users_own_header_counts_above_rtklibs_rows(tmp_path):
+    rows = [f"2024/05/16 12:00:0{second} 8.000000000 55.000000000 10.0000 {TAIL}\n" for second in (0, 1)]
+    motion = trajectory(
+        tmp_path / "t.pos", "date time_utc lon_deg lat_deg height_m a b c d f g h i j k\n" + "".join(rows)
+    )
+    assert geodetic(motion, NOON_S + 18) == pytest.approx([55, 8, 10])
+
+
 def test_half_a_degree_west_keeps_its_sign(tmp_path):
     rows = [f"2314 {388800 + second}.000 -0 30 00.00000 -0 15 36.00000 10.0000 {TAIL}\n" for second in (0, 1)]
     assert geodetic(trajectory(tmp_path / "t.pos", "".join(rows)), NOON_S) == pytest.approx([-0.5, -0.26, 10])

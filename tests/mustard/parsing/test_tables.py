@@ -46,6 +46,7 @@ def test_declared_columns_stand_in_for_a_header(tmp_path, top):
         ("x_m;y_m\n1.234;2,5\n", "line 2: '1.234' in column x_m may be"),
         ("x_m,y_m\n1,5,2,5\n", "line 2: has 4 cells for 2 columns"),
         ("x_m,y_m\n1,2\n\n3,1_0\n", "line 4: '1_0' in column y_m is not a number"),
+        ("x_m,y_m\n1,2\n#DIV/0!,3\n", "line 3: '#DIV/0!' in column x_m is not a number"),
         ("x_m,y_m\n1,1e999\n", "too large"),
         ("x_m,y_m,X_M\n1,2,3\n", "two columns named x_m"),
         ("1,2\n3,4\n", "no header row"),

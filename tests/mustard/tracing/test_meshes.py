@@ -91,6 +91,20 @@ def test_a_hole_and_a_side_that_meets_two_others_are_kept_apart(tmp_path):
     assert_alike([mesh(tmp_path / "frame.obj", frame)], meshed)
 
 
+def test_a_prism_with_concave_ends_is_a_solid(tmp_path):
+    outline = [(0, 0), (3, 0), (9, 0), (9, 9), (6, 9), (6, 3), (3, 3), (3, 9), (0, 9), (0, 5)]
+    ring = np.arange(1, 11)
+    faces = [ring[::-1], ring + 10, *np.column_stack([np.roll(ring, 1), ring, ring + 10, np.roll(ring, 1) + 10])]
+    lines = [f"v {x} {y} {z}" for z in (0, 4) for x, y in outline] + ["f " + " ".join(map(str, face)) for face in faces]
+    (tmp_path / "u.obj").write_text("\n".join(lines))
+    scenario = {"format": 1, "objects": [{"shape": "mesh", "file": str(tmp_path / "u.obj")}]}
+    in_a_wing, in_the_court = (
+        warnings(mustard.load_scenario(scenario | {"antenna": {"position_m": [x, 6, 2]}})) for x in (1.5, 4.5)
+    )
+    assert "inside" in in_a_wing[0]
+    assert in_the_court == []
+
+
 def test_a_faceted_ball_scatters_much_as_the_ball(tmp_path):
     ball = trimesh.creation.icosphere(3, 2.0)
     faceted = mesh(tmp_path / "ball.ply", ball, scale=2 / (ball.volume * 3 / (4 * np.pi)) ** (1 / 3))

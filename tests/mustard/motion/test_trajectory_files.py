@@ -257,3 +257,10 @@ NMEA = sentences(rmc("120000", "160524"), gga("120000"), gga("120001"))
 def test_what_cannot_be_obeyed_or_read_is_refused(tmp_path, text, options, message):
     with pytest.raises(InputError, match=message):
         trajectory(tmp_path / "t", text, **options)
+
+
+def test_a_baseline_runs_from_the_base_to_the_rover(tmp_path):
+    text = POS.replace("latitude(deg) longitude(deg) height(m)", "e-baseline(m) n-baseline(m) u-baseline(m)")
+    motion = trajectory(tmp_path / "t.pos", "% ref pos   : -33.5  151.25  70.0\n" + text)
+    expected_m = pymap3d.enu2ecef(55, 8, 60, -33.5, 151.25, 70)
+    assert motion.poses(motion.start_s).position_ecef_m[0] == pytest.approx(expected_m, abs=1e-4, rel=0)

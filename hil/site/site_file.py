@@ -80,7 +80,7 @@ def _was_fitted(text: bytes) -> bool:
     """Release 0.1.0 set no seal. Its sites name a calibration, and are laid out exactly as it lays YAML out."""
     if _SEAL in text:
         return True
-    if not re.search(rb"(?m)^calibration: .*\.calibration\.npz", text):
+    if not re.search(rb"\bcalibration: [^:]*\.calibration\.npz", text):
         return False
     with suppress(yaml.YAMLError, ValueError):
         data = yaml.safe_load(text)

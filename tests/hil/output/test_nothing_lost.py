@@ -158,7 +158,10 @@ def test_each_typed_or_edited_text_is_kept_with_its_calibration():
     assert marker("site.yaml") == "NEW" != marker("site.kept-2.yaml")
 
 
-def test_a_released_site_is_fitted_again(released):
+@pytest.mark.parametrize("text", [None, "{format: 1, calibration: site.calibration.npz}\n"])
+def test_a_released_site_is_fitted_again(released, text):
+    if text:  # as the release writes a site at which it found no reflector
+        Path("site.yaml").write_text(text)
     write_site()
     assert marker("site.yaml") == "NEW" != marker("site.kept-1.yaml")
 

@@ -1,4 +1,4 @@
-"""Bytes to and from mustard's types: RINEX, SP3, UBX, RTCM 3, NMEA, and the links that carry them.
+"""Bytes to and from mustard's types: RINEX, SP3, UBX, RTCM 3, NMEA, and the connections that carry them.
 
 The names in `__all__` are its public interface; its modules are internal.
 """

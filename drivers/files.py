@@ -20,6 +20,7 @@ from mustard.errors import InputError, Remarks
 from mustard.merging import Collector
 from mustard.observations import Observations
 from mustard.orbits.ephemeris import Ephemeris
+from mustard.screening.ephemerides import in_radians
 from mustard.signals import SYSTEMS, systems_named
 from mustard.strays import dates_text, find_strays
 
@@ -96,6 +97,7 @@ class Holdings:
         self._collector.add(self.selection(part))
 
     def _add_ephemerides(self, ephemerides: list[Ephemeris], file: str | None) -> None:
+        ephemerides = in_radians(ephemerides, self.remarks, file)
         self.ephemerides += ephemerides
         self._note_strays(np.sort([one.toe_s for one in ephemerides]), "ephemeris", file)
 

@@ -48,3 +48,12 @@ def runs(first: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     lengths = first[chosen + 1] - first[chosen]
     new_first = np.concatenate(([0], np.cumsum(lengths)))
     return new_first, np.arange(new_first[-1]) + np.repeat(first[chosen] - new_first[:-1], lengths)
+
+
+def medians_by(group: Ints, values: Floats, count: int) -> Floats:
+    """The median of each of `count` groups; NaN for an empty one. The values must be finite."""
+    by_value = np.argsort(values)
+    ordered = np.append(values[by_value[np.argsort(group[by_value], kind="stable")]], np.nan)
+    sizes = np.bincount(group, minlength=count)
+    first = np.cumsum(sizes) - sizes
+    return np.where(sizes > 0, (ordered[first + (sizes - 1) // 2] + ordered[first + sizes // 2]) / 2, np.nan)

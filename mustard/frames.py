@@ -9,6 +9,7 @@ import pymap3d
 from numpy.typing import ArrayLike
 
 from mustard.arrays import Floats
+from mustard.signals import SPEED_OF_LIGHT_M_S
 
 EARTH_RATE_RAD_S = 7.2921151467e-5
 EARTH_RADIUS_M = 6_378_137.0
@@ -56,6 +57,12 @@ def attitude_deg(rotation: Floats) -> Floats:
     """Heading, pitch and roll (..., 3) of a `local_from_scene` rotation."""
     heading, pitch = angles_deg(rotation[..., :, 1])
     return np.stack([heading, pitch, np.degrees(np.arctan2(-rotation[..., 2, 0], rotation[..., 2, 2]))], axis=-1)
+
+
+def sagnac_m(satellite_ecef_m: Floats, receiver_ecef_m: Floats) -> Floats:
+    """What the Earth's turn adds to a range while the signal travels, for a satellite in the axes of its sending."""
+    swept_m2 = satellite_ecef_m[..., 0] * receiver_ecef_m[..., 1] - satellite_ecef_m[..., 1] * receiver_ecef_m[..., 0]
+    return EARTH_RATE_RAD_S / SPEED_OF_LIGHT_M_S * swept_m2
 
 
 def _about(axis: int, angle_rad: ArrayLike) -> Floats:

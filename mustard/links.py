@@ -18,13 +18,15 @@ LINKS = len(_SIGNALS) * NUMBERS
 FIRST_LINK = {name: place * NUMBERS for place, name in enumerate(sorted(SIGNALS))}
 SIGNAL_NAMES = list(FIRST_LINK)
 """Signal number n has the links from n × `NUMBERS` on."""
+_SYSTEM_PLACE: Ints = np.array([list(SYSTEMS).index(name[0]) for name in FIRST_LINK])
 SIGNAL_OF: Labels = np.repeat(_SIGNALS, NUMBERS)
-SATELLITE_OF: Labels = _SATELLITES[[list(SYSTEMS).index(name[0]) for name in FIRST_LINK]].ravel()
+SATELLITE_OF: Labels = _SATELLITES[_SYSTEM_PLACE].ravel()
 
 SORTING_PLACE = np.lexsort((SIGNAL_OF, SATELLITE_OF)).argsort().astype(np.uint16)
 """Each link's place in order of satellite, then signal."""
 _CENTRE_HZ: Floats = np.repeat([SIGNALS[name].centre_hz for name in FIRST_LINK], NUMBERS)
 _SYSTEM_CODE = _SIGNAL_KEYS >> 14
+_LARGEST_ERROR_M: Floats = np.array([SIGNALS[name].largest_code_error_m for name in FIRST_LINK])
 _STEP_HZ = np.repeat([SIGNALS[name].channel_step_hz for name in FIRST_LINK], NUMBERS)
 
 
@@ -38,6 +40,15 @@ def links_of(satellite: Labels, signal: Labels) -> Ints:
 def signal_numbers(links: Ints) -> Ints:
     """Places in `SIGNAL_NAMES`."""
     return links // NUMBERS
+
+
+def system_numbers(links: Ints) -> Ints:
+    """Places in `SYSTEMS`."""
+    return _SYSTEM_PLACE[links // NUMBERS]
+
+
+def largest_code_errors_m(links: Ints) -> Floats:
+    return _LARGEST_ERROR_M[links // NUMBERS]
 
 
 def satellite_numbers(links: Ints) -> Ints:

@@ -31,6 +31,16 @@ def merge(parts: Iterable[Observations]) -> Observations:
     return collector.finish()
 
 
+def joined_epochs(epochs: Iterable[Observations]) -> Observations:
+    """Single epochs of one stream, in order of time, as one record with the last one's station and channels."""
+    parts = list(epochs)
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in ("times_s", *COLUMN_TYPES)
+    }
+    columns["epoch"] = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    return replace(parts[-1], **columns)
+
+
 class Collector:
     """Takes parts one at a time. Their epochs may repeat or be out of order."""
 

@@ -41,6 +41,14 @@ class Signal:
     def chip_s(self) -> float:
         return 1.0 / self.chip_rate_hz
 
+    @property
+    def largest_code_error_m(self) -> float:
+        """Half a chip: what the widest correlator makes of a ray as strong as the direct one (Byun et al. 3.2).
+
+        An AltBOC loop may slip to a side peak, so it gets the limit of its 10.23 Mchip/s codes.
+        """
+        return SPEED_OF_LIGHT_M_S / min(self.chip_rate_hz, 10.23e6) / 2
+
     def frequency_hz(self, channel: int = 0) -> float:
         """The carrier. `channel` (−7 to +6) counts only on GLONASS bands 1 and 2."""
         return self.centre_hz + channel * self.channel_step_hz

@@ -9,6 +9,7 @@ from hil.compare.series import CARRIER, CN0, MP
 from mustard.analysis.measurement import Group
 from mustard.analysis.sampling import farthest_unaliased_m, looks_smoothed
 from mustard.analysis.tally import whole
+from mustard.analysis.verdicts import beyond_the_loop
 from mustard.signals import SIGNALS
 
 _FEWEST_FOR_NOISE = 100
@@ -27,6 +28,10 @@ def caveats(comparison: Comparison) -> list[str]:
     counted = [f"{text}: {count}" for text, count in _counts(comparison) if count]
     listed = [f"{text}: {' '.join(names)}" for text, names in _lists(comparison).items() if names]
     return [*counted, *listed, *_limits(comparison)]
+
+
+def impossible_samples(comparison: Comparison) -> list[str]:
+    return beyond_the_loop({name: counts["beyond_the_loop"] for name, counts in comparison.results.counts.items()})
 
 
 def _counts(comparison: Comparison) -> Iterator[tuple[str, int]]:

@@ -22,8 +22,6 @@ from mustard.scenario.antenna import AntennaSetup
 from mustard.scenario.model import Scenario
 from mustard.signals import SYSTEMS
 
-_FASTEST_IONOSPHERE_M_S = 0.02
-
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
@@ -78,12 +76,6 @@ class Comparison:
         absent = self.systems_without_orbits
         return [name for name in self.unplaced if SYSTEMS[name[0]] not in absent]
 
-    @property
-    def code_drift_m_s(self) -> float:
-        """How fast the code runs away from the phase on all satellites; 0 if the ionosphere could do it."""
-        drift_m_s = self.results.conditions.jumps.drift_m_s
-        return drift_m_s if abs(drift_m_s) > _FASTEST_IONOSPHERE_M_S * self.movement.pace else 0.0
-
     def sky(self, quantity: Quantity, signals: list[str], bare_scene: bool = False) -> Agreement:
         """Over each signal's main group. The carrier is grouped as the code is."""
         tallies = self.results.scene_tallies if bare_scene else self.results.tallies
@@ -99,7 +91,7 @@ def analyse(
     recording: Recording, scenario: Scenario | None, selection: Selection, advance: Callable[[float], None]
 ) -> Comparison:
     """Measure the recording's multipath, and predict it if the scenario has a scene. `advance` hears the progress."""
-    remarks, movement = Remarks(recording.remarks), Movement.of(recording.poses)
+    remarks, movement = Remarks(recording.remarks), recording.movement
     antenna = scenario.antenna if scenario else AntennaSetup()
     if recording.observations.corrected and prediction_kind(scenario):
         remarks.add("the recording has been corrected already, so nothing is predicted; compare the original for that")
@@ -110,7 +102,7 @@ def analyse(
         raise InputError(f"nothing is left to analyse: no satellite with an orbit was observed {selection}")
     forecast = forecaster.finish() if forecaster else None
     results = measure_recording(
-        recording, directions, forecast, selection.mask_deg, movement, lambda done: advance(0.5 + done / 2)
+        recording, directions, forecast, selection.mask_deg, lambda done: advance(0.5 + done / 2)
     )
     reflections = Reflections.of(results.series, results.sweeps)
     comparison = Comparison(recording, selection, scenario, movement, results, reflections, remarks)

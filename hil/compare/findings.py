@@ -12,6 +12,7 @@ _LEAST_SHARE = 0.02
 SHORT_S = 1800.0
 _MOST_PERCENT = 50.0
 _MANY_SLIPS = 0.01
+_MOST_FAULTS = 5
 _MATCHES = 0.1
 _STANDS_OUT = 1.15
 _SAME_SURFACE_M = 0.5
@@ -143,11 +144,10 @@ def _cautions(summary: Data) -> Iterator[str]:
     samples, slips = figures["samples"], figures["slips"]
     if samples and all(summary["signals"][name]["combination"] != "MP" for name in figures["signals"]):
         yield "With one band, this is detrended code minus carrier: it lacks slow multipath and holds some ionosphere."
-    if drift_m_s := summary["code_drift_m_s"]:
-        yield (
-            f"The receiver's code drifts against its phase by {drift_m_s:.2f} m/s on all satellites; "
-            "that is not multipath, but it raises these figures."
-        )
+    faults = summary["faults"]
+    yield from (f"{text[0].upper()}{text[1:]}." for text in faults[:_MOST_FAULTS])
+    if len(faults) > _MOST_FAULTS:
+        yield f"The report's notes name {len(faults) - _MOST_FAULTS} more faults in the data."
     if samples and figures["used_percent"] < _MOST_PERCENT:
         yield f"These figures rest on only {figures['used_percent']:.0f} % of the data; the notes say why."
     if slips > _MANY_SLIPS * samples > 0:

@@ -54,7 +54,11 @@ def _passes(comparison: Comparison, signal: str) -> Iterator[_Pass]:
     rows = np.flatnonzero(series.counted & (place == signals.index(signal)))
     rows = rows[np.argsort(satellite[rows].astype(np.uint16), kind="stable")]
     time_s = observations.times_s[observations.epoch[rows]]
-    longest_s = max(PASS_BREAK_S / comparison.movement.pace, 3 * comparison.interval_s)
+    longest_s = max(
+        PASS_BREAK_S / comparison.movement.pace,
+        3 * comparison.interval_s,
+        3 * comparison.results.conditions.slower_s.max(),
+    )
     cuts = np.flatnonzero((np.diff(satellite[rows]) != 0) | (np.diff(time_s) > longest_s)) + 1
     for own, times_s in zip(np.split(rows, cuts), np.split(time_s, cuts), strict=True):
         if len(own) > 1:

@@ -12,13 +12,12 @@ from hil.compare.series import CARRIER, CN0, MP, QUANTITIES, ROWS_AT_ONCE, Quant
 from hil.recording.loading import Recording
 from mustard.analysis.arcs import intervals_s
 from mustard.analysis.combinations import Omission, Restart
-from mustard.analysis.measurement import Conditions, Measurement, measure
+from mustard.analysis.measurement import Conditions, Measurement, measure, satellite_batches
 from mustard.analysis.reflectors import Sweeps, sweeps
 from mustard.analysis.sampling import noise_samples_m
-from mustard.analysis.satellites import orbit_classes
 from mustard.analysis.tally import Tally
 from mustard.arrays import Bools, Floats, Ints
-from mustard.motion.movement import Movement
+from mustard.links import system_numbers
 from mustard.signals import SPEED_OF_LIGHT_M_S
 from mustard.sky import refraction_deg
 
@@ -33,6 +32,7 @@ OMISSIONS = {
     Omission.HALF_CYCLE: "half_cycle_open",
     Omission.BLUNDER: "blunders",
     Omission.SHORT_ARC: "in_short_arcs",
+    Omission.BEYOND_THE_LOOP: "beyond_the_loop",
 }
 
 
@@ -61,16 +61,12 @@ def measure_recording(
     directions: Directions,
     forecast: Forecast | None,
     mask_deg: float,
-    movement: Movement,
     advance: Callable[[float], None],
 ) -> Results:
     observations = recording.observations
-    results = _empty_results(recording, directions, forecast, movement)
-    sizes = np.bincount(observations.satellites[1])
-    batch = ((np.cumsum(sizes) - sizes) // ROWS_AT_ONCE).astype(np.uint16)
-    batch_of_row = batch[observations.satellites[1]]
-    for number in np.unique(batch):
-        rows = np.flatnonzero(batch_of_row == number)
+    results = _empty_results(recording, directions, forecast)
+    done = 0
+    for rows in satellite_batches(observations, ROWS_AT_ONCE):
         az_deg, el_deg = directions.az_deg[rows].astype(np.float64), directions.el_deg[rows].astype(np.float64)
         found = measure(observations.select(rows), el_deg, el_deg >= mask_deg, results.conditions)
         selected = directions.selected[rows]
@@ -78,9 +74,9 @@ def measure_recording(
         part = _Part(rows, found, observations.signals[1][rows], az_deg, el_deg, selected, counted)
         _add_arcs(results, part)
         _add_combinations(results, part, forecast)
-        if movement.stands:
+        if recording.movement.stands:
             results.sweeps.append(_sweeps(part))
-        advance(sizes[batch <= number].sum() / len(observations))
+        advance((done := done + len(rows)) / len(observations))
     return results
 
 
@@ -97,9 +93,7 @@ class _Part:
     counted: Bools
 
 
-def _empty_results(
-    recording: Recording, directions: Directions, forecast: Forecast | None, movement: Movement
-) -> Results:
+def _empty_results(recording: Recording, directions: Directions, forecast: Forecast | None) -> Results:
     observations, count = recording.observations, len(recording.observations)
     signals = observations.signals[0]
     kinds = QUANTITIES, QUANTITIES if forecast else (), (MP, CARRIER) if forecast and forecast.calibrated else ()
@@ -112,7 +106,7 @@ def _empty_results(
         partner=np.full(count, -1, np.int16),
     )  # fmt: skip
     return Results(
-        Conditions.of(observations, orbit_classes(observations, recording.orbits), movement.pace),
+        recording.conditions,
         float(np.median(intervals_s(observations.times_s))),
         series,
         tallies={quantity: Tally(signals) for quantity in observed},
@@ -166,7 +160,10 @@ def _add_combinations(results: Results, part: _Part, forecast: Forecast | None) 
         for quantity, tally in tallies.items():
             cell = cn0_cell if quantity == CN0 else code_cell
             tally.add(cell, observed[quantity][counted], values[quantity][counted] if values else None)
-    results.noise.add(code_cell, noise_samples_m(code.arcs, code.mp_m, results.interval_s)[counted])
+    slower_s = results.conditions.slower_s[system_numbers(found.observations.link[code.arcs.rows])]
+    results.noise.add(
+        code_cell, noise_samples_m(code.arcs, code.mp_m, np.maximum(slower_s, results.interval_s))[counted]
+    )
     biased = counted & (found.bias_m != 0)
     results.biased_satellites.extend(np.unique(found.observations.satellite[biased]).tolist())
     plain_m = code.mp_m + code.of(found.bias_m) if biased.any() else code.mp_m

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.compare.caveats import caveats
+from hil.compare.caveats import caveats, impossible_samples
 from hil.compare.comparison import Comparison
 from hil.compare.results import OMISSIONS
 from hil.compare.series import CARRIER, CN0, MP, Quantity
@@ -44,13 +44,14 @@ def summarise(comparison: Comparison) -> Data:
         **asdict(selection),
         "prediction": comparison.prediction,
         "antenna_stands": comparison.movement.stands,
-        "code_drift_m_s": round(comparison.code_drift_m_s, 3),
+        "code_drift_m_s": round(comparison.results.conditions.jumps.drift.rate_m_s, 4),
         "systems_without_orbits": comparison.systems_without_orbits,
         "all_signals": _all_signals(comparison),
         "signals": {name: _signal(comparison, name) for name in comparison.signals},
         "reflectors": [asdict(reflector) for reflector in comparison.reflections.reflectors],
         "clock_jumps": comparison.results.conditions.jumps.counts,
-        "remarks": [*map(str, comparison.remarks), *caveats(comparison)],
+        "faults": [*comparison.recording.faults, *impossible_samples(comparison)],
+        "remarks": [*map(str, comparison.remarks), *impossible_samples(comparison), *caveats(comparison)],
     }
 
 

@@ -16,6 +16,7 @@ from mustard.motion.poses import Poses
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 from mustard.scenario.model import Scenario
+from mustard.screening.running import RunningScreen
 from mustard.sky import Sky, look_at
 
 
@@ -24,7 +25,7 @@ class EpochResult:
     """All that is known about one epoch. Arrays are by row of the observations."""
 
     observations: Observations
-    """As received."""
+    """As received, but for the carriers that the checks have mended."""
     pose: Pose | None
     sky: Sky | None
     """None, like `pose`, if the prediction failed."""
@@ -66,6 +67,7 @@ class Engine:
         self.poses = PoseFinder(scenario, self.motion)
         self._last_poses: Poses | None = None
         self._recent = RecentSignals()
+        self.screen = RunningScreen(orbits)
 
     def prepare(self) -> None:
         """Make the corrector. On the first run this compiles, so it is left until the ports and the source are open."""
@@ -75,25 +77,34 @@ class Engine:
             self.corrector = corrector
 
     def process(self, observations: Observations) -> EpochResult:
+        observations = self.screen.carriers.mended(observations)
         pose = self.poses.at(observations, self._orbits)
         sky = look_at(observations, self._orbits, pose.poses)
         if not self.corrector:
             return passed_through(observations, "there is no scenario", pose, sky)
         # The corrector sees every epoch, as it would in a file, so that its filters stay the same.
-        predicted = self.corrector.correct(observations, sky)
+        predicted = self.screen.carriers.spared(observations, self.corrector.correct(observations, sky))
+        if self._has_left_the_site():
+            return passed_through(observations, "the antenna moves, and the calibration is of a site", pose, sky)
         corrections = self.guard.weigh(observations, predicted) if self.guard else predicted
         dropped = corrections.unfit(self._settings.drop_blocked, self._settings.drop_above_m)
         changed = (np.isfinite(corrections.code_m) | dropped).any()
         reason = "" if changed else _why_unchanged(pose, sky)
         return EpochResult(observations, pose, sky, predicted, corrections, dropped, reason)
 
-    def follow_up(self, result: EpochResult) -> None:
-        """What only later epochs need, and so can wait until this one has been sent."""
+    def _has_left_the_site(self) -> bool:
+        calibration = self.corrector.calibration if self.corrector else None
+        is_described = self.motion.start_s is not None or self.poses.sources.attitudes
+        return bool(self.screen.moving and calibration and not is_described)
+
+    def follow_up(self, result: EpochResult) -> list[str]:
+        """What only later epochs need, and so can wait until this one has been sent. Returns what its checks found."""
         if self.guard:
-            self.guard.learn(result.observations, result.predicted)
+            self.guard.learn(self.screen.without_drift(result.observations), result.predicted)
         self.poses.solve_if_needed(result.observations, self._orbits)
         if result.pose:
             self._look_ahead(result.observations, result.pose.poses)
+        return self.screen.add(result.observations)
 
     def _look_ahead(self, observations: Observations, poses: Poses) -> None:
         """A platform that has not turned since the last epoch is expected to show the recent signals a step later."""

@@ -59,6 +59,7 @@ class Journal:
         """When the newest epoch was sent, by the monotonic clock."""
         self._announce = announce
         self._said_at: dict[str, float] = {}
+        self._said: set[str] = set()
         self._traced: set[tuple[str, type[Exception]]] = set()
 
     def note_sent(self, arrived_s: float) -> None:
@@ -69,6 +70,11 @@ class Journal:
     def say(self, text: str) -> None:
         self.notices.append(f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} {text}")
         self._announce(text)
+
+    def say_once(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            self.say(text)
 
     def say_seldom(self, text: str, subject: str = "") -> None:
         """For what may recur at each epoch: the same subject, by default the same text, once a minute at most."""

@@ -201,7 +201,8 @@ class Loop:
             for ephemeris in self._store.from_cache(result.observations):
                 self._add_ephemeris(ephemeris)
             self._store.tidy(result.time_s)
-            self._engine.follow_up(result)
+            for finding in self._engine.follow_up(result):
+                self._journal.say(finding)
         if abs(result.time_s - self._catch_up_s) > _CATCH_UP_STEP_S:  # the ionosphere model changes unannounced
             self._catch_up_is_old, self._catch_up_s = True, result.time_s
         counts = self._journal.epochs

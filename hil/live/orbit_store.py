@@ -12,14 +12,16 @@ from drivers.files import read_orbits
 from hil.feeds.msm import kind_of
 from hil.live.dating import now_s
 from hil.output.files import Outputs
+from mustard.analysis.leading import leading_signals
 from mustard.errors import InputError
 from mustard.jit.kernel import cache_folder
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 from mustard.orbits.constants import CONSTANTS
 from mustard.orbits.ephemeris import Ephemeris
-from mustard.orbits.positioning import solve_position
-from mustard.signals import SPEED_OF_LIGHT_M_S
+from mustard.screening.ephemerides import reject_outvoted
+from mustard.screening.ranges import find_consensus
+from mustard.screening.snapshots import take_snapshots
 
 _TIDYING_STEP_S = 300.0
 _CACHE_TRIES = 60
@@ -27,8 +29,6 @@ _FORM = TypeAdapter(list[Ephemeris])
 _PRESENT_S = 600.0
 _FEWEST_SATELLITES = 6
 """Two more than a position and a clock can absorb."""
-_LARGEST_RESIDUAL_M = 500.0
-"""Above what the travel time and the atmosphere leave; a wrong orbit is off by hundreds of kilometres."""
 
 
 class EphemerisCache:
@@ -48,10 +48,7 @@ class EphemerisCache:
         """The kept ephemerides that fit this epoch's ranges. Once some have, no more are offered."""
         if not self._unproven or abs(observations.times_s[0] - now_s()) > _PRESENT_S:
             return []
-        try:
-            fitting = _fitting_satellites(observations, Orbits(self._unproven))
-        except (InputError, LookupError):
-            return []
+        fitting = _fitting_satellites(observations, Orbits(self._unproven))
         if len(fitting) < _FEWEST_SATELLITES + len({name[0] for name in fitting}) - 1:
             return []
         kept, self._unproven = self._unproven, []
@@ -65,17 +62,14 @@ class EphemerisCache:
 
 
 def _fitting_satellites(observations: Observations, orbits: Orbits) -> set[str]:
-    position_ecef_m = np.array(solve_position(observations, orbits))
-    states = orbits.states(observations.satellite, observations.time_s)
-    range_m = np.linalg.norm(states[:, :3] - position_ecef_m, axis=1)
-    residual_m = observations.code_m + SPEED_OF_LIGHT_M_S * states[:, 3] - range_m
-    fits = np.abs(residual_m - np.median(residual_m[np.isfinite(residual_m)])) < _LARGEST_RESIDUAL_M
-    return set(observations.satellite[fits].tolist())
+    snapshots = take_snapshots(observations, leading_signals(observations))
+    return set(snapshots.satellites[find_consensus(snapshots, orbits).confirmed[0]].tolist())
 
 
 class OrbitStore:
     def __init__(self, nav: Sequence[Path], date_s: float | None, cache: EphemerisCache | None) -> None:
         self.orbits = read_orbits(nav, date_s) if nav else Orbits()
+        reject_outvoted(self.orbits)
         self._from_files = self.orbits.ephemerides
         self._cache = cache
         self._received: dict[tuple[str, bool], Ephemeris] = {}
@@ -124,7 +118,8 @@ class OrbitStore:
 
         def valid(one: Ephemeris) -> bool:
             constants = CONSTANTS.get(one.satellite[0])
-            return constants is not None and abs(one.toe_s - time_s) <= constants.max_age_s
+            is_fresh = constants is not None and abs(one.toe_s - time_s) <= constants.max_age_s
+            return is_fresh and not self.orbits.is_rejected(one)
 
         ranked = [*sorted(filter(valid, self._from_files), key=merit), *filter(valid, self._received.values())]
         return list({kind_of(one): one for one in ranked}.values())

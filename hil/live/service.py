@@ -115,6 +115,8 @@ class Service:
         self.engine.prepare()
         for caveat in self.engine.corrector.predictor.remarks if self.engine.corrector else ():
             self.journal.say(caveat)
+        for remark in self._store.orbits.remarks:
+            self.journal.say(str(remark))
         warm_up(self.engine)
         self.stage = "running"
         self._thread.start()
@@ -209,7 +211,7 @@ class Service:
             if isinstance(item, Exception):
                 self._fault = item
             elif isinstance(item, SourceState):
-                self._note_link(item)
+                self._note_connection(item)
             elif item:
                 self._diagnostics.note_bytes(arrived_s)
                 loop.take(item, arrived_s)
@@ -219,7 +221,7 @@ class Service:
         loop.end_stream(for_good=True)
         self._review()
 
-    def _note_link(self, state: SourceState) -> None:
+    def _note_connection(self, state: SourceState) -> None:
         if state.condition not in (Condition.RECEIVING, Condition.SILENT):
             self._loop.end_stream(for_good=state.condition == Condition.ENDED)
             follows_clock = self.settings.date_s is None and not self.settings.source.is_recording
@@ -250,6 +252,8 @@ class Service:
         problems = [self._intake.recording_problem, *(feed.status.problem for feed in self._outlets.feeds)]
         for subject, text in self._diagnostics.review(problems).items():
             self.journal.say_seldom(text, subject)
+        for remark in self.engine.corrector.remarks if self.engine.corrector else ():
+            self.journal.say_once(remark.text)
         for notice in self.engine.guard.notices() if self.engine.guard else ():
             self.journal.say(notice)
         if self.settings.caster and self.newest:

@@ -13,10 +13,12 @@ from hil.live.engine import Engine
 from mustard import frames, gpstime
 from mustard.correction.corrections import Corrections
 from mustard.correction.guard import Guard
+from mustard.errors import Remarks
 from mustard.motion.poses import Poses
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 from mustard.orbits.nominal import nominal_ephemerides
+from mustard.screening.checks import screen
 from mustard.sky import look_at
 
 _TIME_S = gpstime.from_calendar(2024, 1, 1)
@@ -30,6 +32,7 @@ def warm_up(engine: Engine) -> None:
     poses = Poses(observations.times_s, position_ecef_m, local, frames.local_from_scene([0.0], 1.0, 1.0))
     sky = look_at(observations, Orbits(nominal_ephemerides(_TIME_S)), poses)
     errors_m = np.zeros(_ROWS)
+    screen(observations, Orbits(nominal_ephemerides(_TIME_S)), Remarks())
     if engine.corrector:
         engine.corrector.predictor.predict(observations, sky)
         Guard().apply(observations, Corrections(errors_m, errors_m, errors_m, observations.slip))

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from hil.live.engine import EpochResult
 from mustard.analysis.measurement import Conditions, measure
 from mustard.analysis.satellites import OrbitClass, orbit_classes
 from mustard.arrays import Bools, Floats, Ints
+from mustard.merging import joined_epochs
 from mustard.motion.movement import pace_of
-from mustard.observations import COLUMNS, Observations
+from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 
 WINDOW_S = 900.0
@@ -87,11 +88,7 @@ class Window:
         epochs = [sample.observations for sample in samples]
         if not any(map(len, epochs)):
             return None
-        columns: dict[str, Any] = {
-            name: np.concatenate([getattr(epoch, name) for epoch in epochs]) for name in ("times_s", *COLUMNS)
-        }
-        columns["epoch"] = np.repeat(np.arange(len(epochs)), [len(epoch) for epoch in epochs])
-        observations = replace(epochs[-1], **columns)
+        observations = joined_epochs(epochs)
         az_deg, el_deg, code_m, carrier_m, blocked = np.concatenate([one.beside for one in samples], axis=1)
         pace = pace_of(observations.times_s, np.array([sample.position_ecef_m for sample in samples]))
         conditions = Conditions.of(observations, self._classes, pace)

@@ -6,12 +6,18 @@ from functools import cached_property
 
 from drivers.files import Files, read_orbits, read_recorded
 from hil.recording.poses import recorded_poses
+from mustard.analysis.measurement import Conditions
+from mustard.analysis.satellites import orbit_classes
+from mustard.arrays import Bools
 from mustard.errors import InputError, Remarks
+from mustard.motion.movement import Movement
 from mustard.motion.poses import Poses
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 from mustard.parsing.dates import optional_moment
 from mustard.scenario.model import Scenario
+from mustard.screening.carriers import CarrierFaults
+from mustard.screening.checks import NO_AGREEMENT, screen
 from mustard.signals import SIGNALS
 from mustard.sky import Sky, look_at
 
@@ -23,10 +29,23 @@ class Recording:
     poses: Poses
     remarks: Remarks
     """All of them: on the files, the orbits and the poses."""
+    faults: list[str]
+    """Those of the remarks that the recording's checks against itself gave."""
+    as_read: Observations
+    """The same rows as `observations`, before the `carriers` were mended."""
+    carriers: CarrierFaults
+    movement: Movement
+    conditions: Conditions
+    away: Bools
+    """By epoch: the antenna has left the place where it mostly stands, and nothing says how it is turned."""
 
     @cached_property
     def sky(self) -> Sky:
         return look_at(self.observations, self.orbits, self.poses)
+
+    def at_the_site(self) -> "Recording":
+        """With no attitude while the antenna is `away`, so that nothing is learnt or corrected there."""
+        return replace(self, poses=self.poses.without_attitude(self.away))
 
     def parts(self, rows_at_once: int) -> Iterator[tuple[slice, Observations, Sky]]:
         """Runs of epochs of about that many rows, in order, with their rows and their sky. It bounds the memory."""
@@ -57,11 +76,25 @@ def load_recording(
     orbits.require_cover(observations)
     observations = replace(observations, glonass_channels={**orbits.glonass_channels, **observations.glonass_channels})
 
-    remarks = Remarks([*observations.remarks, *orbits.remarks])
+    found = Remarks()
+    screening = screen(observations, orbits, found)
+    if not screening.has_agreement:
+        raise InputError(NO_AGREEMENT)
+    remarks = Remarks([*observations.remarks, *orbits.remarks, *found])
     if unknown := _without_channel(observations):
         remarks.add(f"no GLONASS channel is known for {', '.join(unknown)}, so bands 1 and 2 are skipped there")
-    poses, station = recorded_poses(observations, orbits, logs, scenario or Scenario(format=1), remarks)
-    return Recording(replace(observations, station=station), orbits, poses, remarks)
+    scenario = scenario or Scenario(format=1)
+    poses, station, away = recorded_poses(screening, orbits, logs, scenario, remarks)
+    mended, movement = replace(screening.observations, station=station), Movement.of(poses, screening.moving)
+    conditions = Conditions.of(mended, orbit_classes(mended, orbits), movement.pace)
+    drift = conditions.jumps.drift.remark
+    remarks.add(drift, count=bool(drift))
+    faults = [*map(str, found), *filter(None, [drift]), *orbits.rejections]
+    as_read = replace(mended, phase_cycles=observations.phase_cycles, doppler_hz=observations.doppler_hz)
+    recording = Recording(
+        mended, orbits, poses, remarks, faults, as_read, screening.carriers, movement, conditions, away
+    )
+    return recording.at_the_site() if scenario.calibration else recording
 
 
 def _without_channel(observations: Observations) -> list[str]:

@@ -15,13 +15,18 @@ from drivers.streams.logs import Log
 from hil.pose_sources import PoseSources
 from mustard.arrays import Bools, Floats
 from mustard.errors import InputError, Remarks
+from mustard.gpstime import span_text
+from mustard.motion.movement import Movement, longest_stay
 from mustard.motion.platform import Motion
 from mustard.motion.poses import Poses
 from mustard.observations import Observations, Station
 from mustard.orbits.catalogue import Orbits
 from mustard.orbits.positioning import solve_epochs, solve_position
 from mustard.scenario.model import Scenario
+from mustard.screening.checks import Screening
 
+_MOSTLY_STANDS, _SHORTEST_STAY_S = 0.5, 1800.0
+"""A shorter stay is a halt on the way, and no site."""
 _CHECKED_EPOCHS = 24
 _SOLVED_EPOCHS = 3000
 _ELSEWHERE_M = 300.0
@@ -29,9 +34,10 @@ _ELSEWHERE_M = 300.0
 
 
 def recorded_poses(
-    observations: Observations, orbits: Orbits, logs: Sequence[Log], scenario: Scenario, remarks: Remarks
-) -> tuple[Poses, Station]:
-    """The poses at the epochs, and the station with the position that was used, if it has just one."""
+    screening: Screening, orbits: Orbits, logs: Sequence[Log], scenario: Scenario, remarks: Remarks
+) -> tuple[Poses, Station, Bools]:
+    """The poses at the epochs; the station, with the position used if it has just one; and `Recording.away`."""
+    observations = screening.observations
     motion, times_s, station = Motion(scenario), observations.times_s, observations.station
     motion.require_cover(times_s)
     remarks.extend(motion.remarks)
@@ -62,10 +68,22 @@ def recorded_poses(
             "the file says that the antenna moves or has moved; such an epoch is measured, but no scene applies to it",
             count=int(moved.sum()),
         )
-        poses = replace(poses, local_from_scene=np.where(moved[:, None, None], np.nan, poses.local_from_scene))
+        poses = poses.without_attitude(moved)
     if not np.isfinite(poses.position_ecef_m).any():
         raise InputError("the scenario's trajectory gives no position at any of the observed epochs")
-    return poses, station
+    is_described = travels or attitude_deg is not None or Movement.of(poses).antenna_frame
+    return poses, station, _away(None if is_described else screening.moving, times_s, remarks)
+
+
+def _away(moving: Bools | None, times_s: Floats, remarks: Remarks) -> Bools:
+    if moving is None or not moving.any():
+        return np.zeros(len(times_s), np.bool_)
+    stay, text = longest_stay(moving), "phase and Doppler show that the antenna moves"
+    if stay.mean() < _MOSTLY_STANDS or np.ptp(times_s[stay]) < _SHORTEST_STAY_S:
+        remarks.add(f"{text}, so no site's calibration applies; a scenario can give its trajectory and attitude")
+        return np.ones(len(times_s), np.bool_)
+    remarks.add(f"{text}; a site's calibration applies only while it stands, {span_text(*times_s[stay][[0, -1]])}")
+    return ~stay
 
 
 def _after_a_move(observations: Observations) -> Bools:

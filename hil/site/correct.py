@@ -5,16 +5,18 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.kinds import Kind, identify
 from drivers.rinex.rewrite import rewrite
 from drivers.rinex.write_navigation import write_navigation
 from drivers.rinex.write_observations import write_observations
-from hil.output.console import progress, say, show_table, warn
+from hil.output.console import progress, say, warn
 from hil.output.files import Outputs, has_folder
 from hil.output.provenance import scenario_files
 from hil.output.spreadsheet import write_csv
 from hil.recording.loading import Recording, load_recording
+from hil.site.outcome import show_outcome
 from mustard.arrays import Bools
 from mustard.correction.corrections import Corrections
 from mustard.correction.corrector import Corrector
@@ -64,7 +66,8 @@ def correct_file(
             raise InputError("this file has been corrected already; correct the original", path)
         warn([*recording.remarks, *corrector.warnings(_station(recording), observations.times_s[0])])
         with progress("Correcting") as advance:
-            corrections = _corrections(corrector, recording, extras, staged_csv, advance)
+            corrections, el_deg = _corrections(corrector, recording, extras, staged_csv, advance)
+        warn(corrector.remarks)
         drop = extras.dropped(corrections)
         if drop.all():
             raise InputError("every observation would be dropped; raise --drop-above, or check the scene")
@@ -74,10 +77,10 @@ def correct_file(
             sigma_m = corrections.code_sigma_m if extras.sigma else None
             warn(rewrite(path, staged_output, observations, *errors, comment, drop if drop.any() else None, sigma_m))
         else:
-            _write_anew(staged_output, observations, corrections, drop, comment, extras.sigma)
+            _write_anew(staged_output, recording.as_read, corrections, drop, comment, extras.sigma)
         if staged_navigation:
             write_navigation(staged_navigation, recording.orbits.ephemerides)
-    _show_summary(observations, corrections, drop)
+    show_outcome(recording, el_deg, corrections, drop)
     say(f"Wrote {', '.join(map(str, written))}")
 
 
@@ -94,18 +97,23 @@ def _navigation_path(output: Path) -> Path:
 
 def _corrections(
     corrector: Corrector, recording: Recording, extras: Extras, csv: Path | None, advance: Callable[[float], None]
-) -> Corrections:
-    """Run the corrector over the recording in chunks, so that only the results are ever held whole."""
+) -> tuple[Corrections, NDArray[np.float32]]:
+    """Run the corrector over the recording in chunks, so that only the results are ever held whole.
+
+    They are the corrections and the elevations.
+    """
     count = len(recording.observations)
     whole = Corrections(np.empty(count), np.empty(count), np.empty(count), np.empty(count, bool))
+    el_deg = np.empty(count, np.float32)
     for rows, part, sky in recording.parts(_ROWS_AT_ONCE):
-        corrections = corrector.correct(part, sky)
+        corrections = recording.carriers.spared(part, corrector.correct(part, sky))
+        el_deg[rows] = sky.el_deg
         for field in fields(Corrections):
             getattr(whole, field.name)[rows] = getattr(corrections, field.name)
         if csv:
             _append_rows(csv, part, sky, corrections, extras.dropped(corrections))
         advance(rows.stop / count)
-    return whole
+    return whole, el_deg
 
 
 def _append_rows(path: Path, observations: Observations, sky: Sky, corrections: Corrections, drop: Bools) -> None:
@@ -134,27 +142,3 @@ def _write_anew(
     )
     sigma_m = corrections.code_sigma_m[~drop] if with_sigma else None
     write_observations(path, corrected.select(~drop), [comment], code_sigma_m=sigma_m)
-
-
-def _show_summary(observations: Observations, corrections: Corrections, drop: Bools) -> None:
-    names, signal = observations.signals
-    predicted = np.isfinite(corrections.code_m)
-    total, corrected, blocked, dropped, code_m2, carrier_m2 = (
-        np.bincount(signal, weights, len(names))
-        for weights in (
-            None,
-            predicted,
-            corrections.blocked,
-            drop,
-            np.nan_to_num(corrections.code_m) ** 2,
-            np.nan_to_num(corrections.carrier_m) ** 2,
-        )
-    )
-    code_m, carrier_m = np.sqrt(np.array([code_m2, carrier_m2]) / np.maximum(corrected, 1))
-    counts = np.array([total, corrected, blocked, dropped], np.int64).T
-    show_table(
-        ("signal", "observations", "corrected", "blocked", "dropped", "code RMS (m)", "carrier RMS (mm)"),
-        ((name, *counts[at], f"{code_m[at]:.3f}", f"{1000 * carrier_m[at]:.1f}") for at, name in enumerate(names)),
-    )
-    if not predicted.all():
-        warn([f"{np.count_nonzero(~predicted)} observations have no orbit, pose or ray, and are unchanged"])

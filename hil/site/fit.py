@@ -9,6 +9,7 @@ from hil.recording.loading import load_recording
 from hil.site.findings import show_findings
 from hil.site.site_file import SiteFile
 from mustard.calibration.fitting import fit_site
+from mustard.errors import InputError
 from mustard.scenario.loading import load_scenario
 
 
@@ -24,6 +25,11 @@ def fit_files(
     with Outputs([*paths, *nav, *scenario_files(scenario_name or None, given)]) as outputs:
         site = SiteFile(outputs, output)
         recording = load_recording(paths, nav, given, systems, date)
+        if recording.away.all():
+            raise InputError(
+                "this receiver moves, so it is no site; to calibrate a vehicle, give a scenario with its attitude"
+            )
+        recording = recording.at_the_site()
         warn(recording.remarks)
         with progress("Fitting") as advance:
             fit = fit_site(given, recording.observations, recording.orbits, recording.poses, advance)

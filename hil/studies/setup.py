@@ -14,6 +14,7 @@ from mustard.parsing.dates import read_moment
 from mustard.prediction import Predictor
 from mustard.scenario.loading import load_scenario, scenario_path
 from mustard.scenario.model import Scenario
+from mustard.screening.ephemerides import reject_outvoted
 from mustard.signals import SIGNALS, SYSTEMS
 from mustard.studies.campaign import View, epochs_s, first_time_s, survey, without_a_receiver
 from mustard.studies.observables import Receiver, choose_signals
@@ -106,6 +107,7 @@ def prepare(request: Request, usual_step_s: float) -> Study:
         from drivers.files import read_orbits
 
         orbits = read_orbits(request.nav)
+        reject_outvoted(orbits)
         scene.remarks.extend(orbits.remarks)
     start_s = first_time_s(motion, orbits) if request.start is None else read_moment(request.start)
     times_s = epochs_s(motion, start_s, request.hours, request.step_s, usual_step_s)

@@ -9,7 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from mustard.arrays import Bools, Floats, Ints, runs
+from mustard.links import system_numbers
 from mustard.observations import Observations
+from mustard.signals import SYSTEMS
 
 _GAP_STEPS = 4.2
 """Three missing epochs are bridged. Bridging more keeps arcs longer, but a slip hides better in a longer gap."""
@@ -51,6 +53,11 @@ class Arcs:
     def starts(self) -> Bools:
         """Along the arcs: whether an element is its arc's first."""
         return changes(self.number)
+
+    @property
+    def step_s(self) -> float:
+        """The usual time from one element to the next; NaN if no arc has two."""
+        return float(np.median(self.steps(self.time_s)[~self.starts])) if len(self.rows) > len(self) else np.nan
 
     @property
     def durations_s(self) -> Floats:
@@ -137,12 +144,29 @@ def intervals_s(times_s: Floats) -> Floats:
     return np.concatenate((typical_s[:1], typical_s))
 
 
-def gaps(arcs: Arcs, observations: Observations) -> Bools:
-    """Along the arcs: whether more than three epochs and 10 s are missing before an element, or the antenna moved."""
+def slower_systems_s(observations: Observations) -> Floats:
+    """By place in `SYSTEMS`: the interval of one that is recorded less often than the epochs come; else 0."""
+    seen = np.zeros((len(SYSTEMS), len(observations.times_s)), np.bool_)
+    seen[system_numbers(observations.link), observations.epoch] = True
+    slower_s = np.zeros(len(SYSTEMS))
+    for number, epochs in enumerate(map(np.flatnonzero, seen)):
+        if len(epochs) > 2 and np.median(np.diff(epochs)) > 1:
+            slower_s[number] = np.median(np.diff(observations.times_s[epochs]))
+    return slower_s
+
+
+def gaps(arcs: Arcs, observations: Observations, slower_s: Floats | None = None) -> Bools:
+    """Along the arcs: whether more than three epochs and 10 s are missing before an element, or the antenna moved.
+
+    Epochs are those of the element's own system. Give the whole recording's `slower_systems_s` for a part of it.
+    """
     epoch = observations.epoch[arcs.rows]
-    longest_s = np.maximum(_GAP_STEPS * intervals_s(observations.times_s), _SHORTEST_GAP_S)
+    longest_s = np.maximum(_GAP_STEPS * intervals_s(observations.times_s), _SHORTEST_GAP_S)[epoch]
+    slower_s = slower_systems_s(observations) if slower_s is None else slower_s
+    if slower_s.any():
+        longest_s = np.maximum(longest_s, _GAP_STEPS * slower_s[system_numbers(observations.link[arcs.rows])])
     occupation = np.searchsorted(sorted(event.time_s for event in observations.events), observations.times_s, "right")
-    return ((arcs.steps(arcs.time_s) > longest_s[epoch]) | changes(occupation[epoch])) & ~arcs.starts
+    return ((arcs.steps(arcs.time_s) > longest_s) | changes(occupation[epoch])) & ~arcs.starts
 
 
 def long_enough(arcs: Arcs, times_s: Floats) -> Bools:

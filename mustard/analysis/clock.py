@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mustard.analysis.arcs import Arcs, changes, intervals_s, link_arcs
+from mustard.analysis.drift import Drifts, common_drifts
 from mustard.arrays import Floats, Ints, label_keys
 from mustard.observations import Observations
 from mustard.signals import SPEED_OF_LIGHT_M_S
@@ -30,12 +31,12 @@ class ClockJumps:
     code_ms: Ints
     code_minus_phase_ms: Ints
     tag_ms: Ints
-    drift_m_s: float
-    """How fast the code typically runs away from the phase between jumps; next to nothing on a sound receiver."""
+    drift: Drifts
+    """What the code gains on the phase apart from these jumps."""
 
     @property
     def code_offset_m(self) -> Floats:
-        """By epoch: what to subtract from the code so that it stays level with the phase."""
+        """By epoch: what to subtract from the code so that it does not jump against the phase."""
         return np.cumsum(self.code_minus_phase_ms, dtype=np.float64) * MILLISECOND_M
 
     @property
@@ -51,18 +52,18 @@ class ClockJumps:
         return {kind: int(found.sum()) for kind, found in kinds.items()}
 
 
-def clock_jumps(observations: Observations) -> ClockJumps:
+def clock_jumps(observations: Observations, pace: float = 1.0) -> ClockJumps:
     """Find the jumps on which more than half of the satellites agree."""
     count = len(observations.times_s)
-    jumps, drifts_m_s = np.zeros((2, count), np.int64), []
+    jumps = np.zeros((2, count), np.int64)
     for start in range(0, count, _EPOCHS_AT_ONCE):
         lead, stop = min(start, _OVERLAP), start + _EPOCHS_AT_ONCE
         part = _one_signal_each(observations.epochs(start - lead, stop + _OVERLAP))
         arcs = link_arcs(part)
-        apart_ms, rates_m_s = _code_minus_phase_jumps(part, arcs)
+        apart_ms = _code_minus_phase_jumps(part, arcs)
         jumps[:, start:stop] = np.stack([_code_jumps(part, arcs), apart_ms])[:, lead : lead + _EPOCHS_AT_ONCE]
-        drifts_m_s += [float(np.median(rates_m_s))] if len(rates_m_s) else []
-    return ClockJumps(jumps[0], jumps[1], _tag_jumps(observations.times_s), float(np.median(drifts_m_s or [0.0])))
+    drift = common_drifts(observations, np.cumsum(jumps[1]) * MILLISECOND_M, pace)
+    return ClockJumps(jumps[0], jumps[1], _tag_jumps(observations.times_s), drift)
 
 
 def _one_signal_each(observations: Observations) -> Observations:
@@ -83,13 +84,12 @@ def _code_jumps(observations: Observations, arcs: Arcs) -> Ints:
     return _agreed(observations, later.rows[adjacent], surprise_m[adjacent])
 
 
-def _code_minus_phase_jumps(observations: Observations, arcs: Arcs) -> tuple[Ints, Floats]:
-    """The jumps by epoch, and the rates of all the steps."""
+def _code_minus_phase_jumps(observations: Observations, arcs: Arcs) -> Ints:
     apart_m = observations.code_m - observations.phase_cycles * SPEED_OF_LIGHT_M_S / observations.frequency_hz
     arcs = arcs.keep(np.isfinite(apart_m[arcs.rows]))
     adjacent = (np.diff(observations.epoch[arcs.rows], prepend=0) == 1) & ~arcs.starts
     step_m = arcs.steps(apart_m[arcs.rows])[adjacent]
-    return _agreed(observations, arcs.rows[adjacent], step_m), step_m / arcs.steps(arcs.time_s)[adjacent]
+    return _agreed(observations, arcs.rows[adjacent], step_m)
 
 
 def _agreed(observations: Observations, rows: Ints, step_m: Floats) -> Ints:

@@ -8,7 +8,7 @@ This is the MP of teqc (Estey and Meertens, "TEQC: the multi-purpose toolkit for
 1999); on a single band it is detrended code minus carrier. The constants are judgements, with no data set on record.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
@@ -20,6 +20,7 @@ from mustard.analysis.partners import Carriers, choose_carriers, usable_phases
 from mustard.analysis.slips import carrier_holds, carrier_jumps, code_faults, lasting_shifts
 from mustard.analysis.trends import without_trend
 from mustard.arrays import Bools, Floats, Ints
+from mustard.links import largest_code_errors_m
 from mustard.observations import Observations
 from mustard.signals import SPEED_OF_LIGHT_M_S
 
@@ -29,6 +30,7 @@ GEOMETRY_FREE_WINDOW_S = 900.0
 """This one is shorter, because the carrier's multipath is far smaller beside the ionosphere than the code's."""
 PASS_BREAK_S = 1800.0
 """After a longer gap the satellite has risen again, which is no fault."""
+_SPOILT_SHARE = 0.05
 
 
 class Restart(IntEnum):
@@ -50,6 +52,8 @@ class Omission(IntEnum):
     HALF_CYCLE = 2
     BLUNDER = 3
     SHORT_ARC = 4
+    BEYOND_THE_LOOP = 5
+    """More than a tracking loop can err by, so a fault in the data."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +73,7 @@ class Multipath:
     restart: Ints
     omission: Ints
     code_m: Floats
-    """The code as observed, less the clock's jumps."""
+    """The code as observed, less the clock's jumps and drift."""
     phase_m: Floats
     pace: float
     """How many times faster than on the ground the satellites cross the sky; it shortens the windows."""
@@ -114,14 +118,19 @@ class Multipath:
 
 
 def multipath(
-    observations: Observations, usable: Bools | None = None, jumps: ClockJumps | None = None, pace: float = 1.0
+    observations: Observations,
+    usable: Bools | None = None,
+    jumps: ClockJumps | None = None,
+    pace: float = 1.0,
+    slower_s: Floats | None = None,
 ) -> Multipath:
     """MP for every code. `usable` keeps rows out of the arcs and their means, as an elevation mask does.
 
-    Give the whole recording's clock `jumps` when `observations` holds only some of its satellites.
+    Give the whole recording's `jumps` and `slower_s` when `observations` holds only some of its satellites.
     """
     links = link_arcs(observations)
-    code_m = observations.code_m - (jumps or clock_jumps(observations)).code_offset_m[observations.epoch]
+    jumps = jumps or clock_jumps(observations, pace)
+    code_m = observations.code_m - jumps.code_offset_m[observations.epoch] - jumps.drift.by_row(observations)
     phase_m = observations.phase_cycles * (SPEED_OF_LIGHT_M_S / observations.frequency_hz)
     wanted = np.isfinite(code_m) if usable is None else np.isfinite(code_m) & usable
     has_phase = usable_phases(observations, links)
@@ -138,7 +147,9 @@ def multipath(
     arcs = links.keep(complete[links.rows])
     rows = arcs.rows
     geometry_free_m = np.where(paired[rows], phase_m[own[rows]] - phase_m[partner[rows]], 0.0)
-    arcs, restart = _cut_where_told(observations, links, arcs, carriers, geometry_free_m, pace)
+    arcs, restart = _cut_where_told(
+        observations, links, arcs, carriers, geometry_free_m, gaps(arcs, observations, slower_s), pace
+    )
     slipped = carrier_jumps(arcs, geometry_free_m)
     arcs = arcs.cut(slipped)
     combination_m = _combination(code_m[rows], phase_m, own[rows], partner[rows], weight[rows])
@@ -152,10 +163,22 @@ def multipath(
     kept = long_enough(arcs, observations.times_s)
     omission[arcs.rows[~kept[arcs.number]]] = Omission.SHORT_ARC
 
+    found = Multipath(arcs.select(kept), own, partner, weight, restart, omission, code_m, phase_m, pace)
+    if (beyond := _beyond_the_loop(found, observations)).any():
+        omission[found.arcs.rows[beyond]] = Omission.BEYOND_THE_LOOP
+        found = replace(found, arcs=found.arcs.keep(~beyond))
+
     out = ~wanted | (omission != Omission.NONE)
     own[out] = partner[out] = -1
     weight[out] = np.nan
-    return Multipath(arcs.select(kept), own, partner, weight, restart, omission, code_m, phase_m, pace)
+    return found
+
+
+def _beyond_the_loop(found: Multipath, observations: Observations) -> Bools:
+    """Along the arcs. An arc with many such samples goes whole, since they have spoilt its mean."""
+    arcs = found.arcs
+    beyond = np.abs(found.mp_m[arcs.rows]) > largest_code_errors_m(observations.link[arcs.rows])
+    return beyond | (arcs.means(beyond.astype(np.float64)) > _SPOILT_SHARE)[arcs.number] if beyond.any() else beyond
 
 
 def _combination(code_m: Floats, carrier_m: Floats, own: Ints, partner: Ints, weight: Floats) -> Floats:
@@ -164,7 +187,13 @@ def _combination(code_m: Floats, carrier_m: Floats, own: Ints, partner: Ints, we
 
 
 def _cut_where_told(
-    observations: Observations, links: Arcs, arcs: Arcs, carriers: Carriers, geometry_free_m: Floats, pace: float
+    observations: Observations,
+    links: Arcs,
+    arcs: Arcs,
+    carriers: Carriers,
+    geometry_free_m: Floats,
+    broken: Bools,
+    pace: float,
 ) -> tuple[Arcs, Ints]:
     """Cut at gaps, and at either carrier's loss of lock, even if that was flagged in a row that is left out.
 
@@ -176,7 +205,7 @@ def _cut_where_told(
     own_lost, partner_lost = (
         changes(losses[row[arcs.rows]]) & ~arcs.starts for row in (carriers.own_row, carriers.partner_row)
     )
-    flagged, broken = own_lost | partner_lost, gaps(arcs, observations)
+    flagged = own_lost | partner_lost
     pieces = arcs.cut(flagged | broken)
     short = ~long_enough(pieces, observations.times_s)[pieces.number]
     false = (own_lost != partner_lost) & ~carriers.single_band[arcs.rows] & (short | np.roll(short, 1))

@@ -1,12 +1,13 @@
 """The one measurement of multipath behind `compare`, `fit`, `monitor` and the dashboard."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
+from mustard.analysis.arcs import slower_systems_s
 from mustard.analysis.clock import ClockJumps, clock_jumps
 from mustard.analysis.combinations import Multipath, multipath
 from mustard.analysis.satellites import OrbitClass, code_bias_m
@@ -33,10 +34,13 @@ class Conditions:
     jumps: ClockJumps
     other_units: list[str]
     """The signals whose strength is not in dB-Hz."""
+    slower_s: Floats
+    """See `slower_systems_s`."""
 
     @classmethod
     def of(cls, observations: Observations, classes: Mapping[str, OrbitClass], pace: float) -> "Conditions":
-        return cls(classes, pace, clock_jumps(observations), signals_in_other_units(observations))
+        jumps = clock_jumps(observations, pace)
+        return cls(classes, pace, jumps, signals_in_other_units(observations), slower_systems_s(observations))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +59,8 @@ class Measurement:
     def power(self) -> Strength:
         names, signal = self.observations.signals
         in_dbhz = np.array([name not in self.conditions.other_units for name in names], np.bool_)[signal]
-        return strength(self.observations, self.usable & in_dbhz, CN0_WINDOW_S / self.conditions.pace)
+        window_s = CN0_WINDOW_S / self.conditions.pace
+        return strength(self.observations, self.usable & in_dbhz, window_s, self.conditions.slower_s)
 
     @cached_property
     def geostationary(self) -> Bools:
@@ -76,5 +81,14 @@ def measure(observations: Observations, el_deg: Floats, usable: Bools, condition
     """`usable` keeps rows out of the arcs and their means, as an elevation mask does."""
     bias_m = code_bias_m(observations, el_deg, conditions.classes)
     unbiased = replace(observations, code_m=observations.code_m - bias_m) if bias_m.any() else observations
-    code = multipath(unbiased, usable, conditions.jumps, conditions.pace)
+    code = multipath(unbiased, usable, conditions.jumps, conditions.pace, conditions.slower_s)
     return Measurement(unbiased, usable, conditions, bias_m, code)
+
+
+def satellite_batches(observations: Observations, rows_at_once: int) -> Iterator[Ints]:
+    """The rows of a few whole satellites at a time, which bounds the memory that measuring takes."""
+    satellite = observations.satellites[1]
+    sizes = np.bincount(satellite)
+    batch = ((np.cumsum(sizes) - sizes) // rows_at_once).astype(np.uint16)
+    batch_of_row = batch[satellite]
+    return (np.flatnonzero(batch_of_row == number) for number in np.unique(batch))

@@ -52,9 +52,9 @@ def aliased_power(predictor: "Predictor", observations: Observations, sky: Sky, 
     return np.array([power[aliased].sum(), power.sum()])
 
 
-def noise_samples_m(arcs: Arcs, mp_m: Floats, interval_s: float) -> Floats:
+def noise_samples_m(arcs: Arcs, mp_m: Floats, interval_s: Floats | float) -> Floats:
     """By row: second differences of MP scaled so that their RMS is that of its white noise."""
-    stride = max(1, round(_INDEPENDENT_AFTER_S / interval_s))
+    stride = np.maximum(np.round(_INDEPENDENT_AFTER_S / interval_s), 1).astype(np.int64)
     arcs = arcs.keep((np.arange(len(arcs.rows)) - arcs.first[arcs.number]) % stride == 0)
     inner = ~(arcs.starts | np.roll(arcs.starts, 1))
     return arcs.by_row(np.where(inner, arcs.steps(arcs.steps(mp_m[arcs.rows])), np.nan) / np.sqrt(6), len(mp_m))

@@ -51,10 +51,15 @@ def signals_in_other_units(observations: Observations) -> list[str]:
     return [name for name, value in strong.items() if all_weak or not _HIGHEST_DIGIT < value <= high]
 
 
-def strength(observations: Observations, usable: Bools | None = None, window_s: float = CN0_WINDOW_S) -> Strength:
+def strength(
+    observations: Observations,
+    usable: Bools | None = None,
+    window_s: float = CN0_WINDOW_S,
+    slower_s: Floats | None = None,
+) -> Strength:
     """Detrended C/N0 of the `usable` rows. The caller leaves out the `signals_in_other_units`."""
     known = np.isfinite(observations.cn0_dbhz) if usable is None else np.isfinite(observations.cn0_dbhz) & usable
     arcs = link_arcs(observations)
     arcs = arcs.keep(known[arcs.rows])
-    arcs = arcs.cut(gaps(arcs, observations))
+    arcs = arcs.cut(gaps(arcs, observations, slower_s))
     return Strength(arcs.select(long_enough(arcs, observations.times_s)), observations.cn0_dbhz, window_s)

@@ -1,6 +1,7 @@
 """Multipath in words: the one scale of `compare`, `monitor` and the dashboard."""
 
 import math
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 Grade = Literal["good", "fair", "poor"]
@@ -27,3 +28,10 @@ _SCALE = (
 
 def verdict(mp_rms_m: float) -> Verdict:
     return next(step for step in _SCALE if mp_rms_m <= step.up_to_m)
+
+
+def beyond_the_loop(counts: Mapping[str, int]) -> list[str]:
+    """The remark, if any, on so many samples of each signal."""
+    named = ", ".join(f"{count} of {name}" for name, count in counts.items() if count)
+    text = f"samples show more multipath than a tracking loop can make, which is a fault in the data; left out: {named}"
+    return [text] if named else []

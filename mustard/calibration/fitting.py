@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mustard.analysis.combinations import Omission
+from mustard.analysis.verdicts import beyond_the_loop
 from mustard.arrays import Floats
 from mustard.calibration.cn0_fit import fit_cn0_model
 from mustard.calibration.receiver import carrier_gains, fit_smoothing
@@ -15,7 +17,7 @@ from mustard.calibration.scene import fit_scene
 from mustard.calibration.sources import Outlook, weigh_sources
 from mustard.calibration.training import Training, prepare
 from mustard.correction.calibration import Calibration, Record, mix_of, scene_digest, trusted_carrier_m
-from mustard.errors import InputError, Remarks
+from mustard.errors import InputError, Remark, Remarks
 from mustard.motion.poses import Poses
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
@@ -101,6 +103,8 @@ def _remark_on_gaps(training: Training, remarks: Remarks) -> None:
     if times_s[-1] - times_s[0] < _SHORT_TRAINING_S:
         remarks.add(f"{(times_s[-1] - times_s[0]) / 60:.0f} minutes cover little of the sky; a whole day is best")
     names, signal = training.observations.signals
+    impossible = np.bincount(signal, training.multipath.omission == Omission.BEYOND_THE_LOOP, len(names))
+    remarks.extend(map(Remark, beyond_the_loop(dict(zip(names, impossible.astype(int).tolist(), strict=True)))))
     has_orbit = np.bincount(signal, np.isfinite(training.sky.el_deg), len(names)) > 0
     if unseen := [name for name, seen in zip(names, has_orbit, strict=True) if not seen]:
         remarks.add(f"there are no orbits for {', '.join(unseen)}, so these are not calibrated")

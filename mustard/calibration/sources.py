@@ -131,7 +131,7 @@ def _tracks(training: Training) -> Tracks:
     signal, az_deg, el_deg, satellite, time_s = map(np.concatenate, zip(*(own.lines for own in signals), strict=True))
     step_s = np.diff(time_s, append=np.inf)
     joined = np.roll(~np.concatenate([own.arcs.starts for own in signals]), -1)
-    joined &= step_s <= _LONGEST_STEP * np.median(step_s[joined])
+    joined &= step_s <= _LONGEST_STEP * np.array([own.arcs.step_s for own in signals])[signal]
     return Tracks(carrier, signal, satellite, time_s, az_deg, el_deg, joined)
 
 

@@ -38,7 +38,7 @@ class Filtered:
 
 
 def _step_s(arcs: Arcs) -> float:
-    return float(np.median(np.diff(arcs.time_s)[~arcs.starts[1:]])) if len(arcs.rows) > len(arcs) else _LOOP_S
+    return float(np.nan_to_num(arcs.step_s, nan=_LOOP_S))
 
 
 def quick_part(arcs: Arcs, along: Floats) -> Floats:

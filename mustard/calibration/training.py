@@ -9,14 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from mustard.analysis.arcs import Arcs
+from mustard.analysis.arcs import Arcs, changes, slower_systems_s
 from mustard.analysis.combinations import Multipath
 from mustard.analysis.measurement import Conditions, measure
 from mustard.analysis.satellites import orbit_classes
-from mustard.arrays import Bools, Floats, Ints, factorise
+from mustard.arrays import Floats, Ints, factorise
 from mustard.correction.neighbours import Sightlines
 from mustard.errors import InputError
-from mustard.links import satellite_numbers
+from mustard.links import satellite_numbers, system_numbers
 from mustard.motion.movement import Movement
 from mustard.motion.poses import Poses
 from mustard.observations import Observations
@@ -91,10 +91,7 @@ def stretches(time_s: Floats, satellite: Ints) -> Ints:
 def prepare(observations: Observations, orbits: Orbits, poses: Poses) -> Training:
     if len(observations.times_s) < 2:
         raise InputError(_TOO_LITTLE)
-    kept = _epochs_to_keep(observations)
-    if not kept.all():
-        slip = observations.slips_carried(kept[observations.epoch])
-        observations, poses = replace(observations, slip=slip).at_epochs(kept), poses.select(kept)
+    observations, poses = thinned(observations, poses)
     sky = look_at(observations, orbits, poses)
     conditions = Conditions.of(observations, orbit_classes(observations, orbits), Movement.of(poses).pace)
     usable = (sky.el_deg >= MASK_DEG) & np.isfinite(sky.scene_el_deg)
@@ -105,22 +102,33 @@ def prepare(observations: Observations, orbits: Orbits, poses: Poses) -> Trainin
     return Training(observations, sky, combination, samples)
 
 
-def _epochs_to_keep(observations: Observations) -> Bools:
-    """Every n-th epoch of a recording that would otherwise take too much memory."""
-    coarsest = max(round(_COARSEST_THINNING_S / observations.interval_s), 1)
-    stride = min(len(observations) // _MOST_ROWS + 1, coarsest)
-    return np.asarray(np.arange(len(observations.times_s)) % stride == 0)
+def thinned(observations: Observations, poses: Poses) -> tuple[Observations, Poses]:
+    """Every n-th epoch of a recording that would otherwise take too much memory; more of a system that is slower."""
+    interval_s = observations.interval_s
+    stride = min(len(observations) // _MOST_ROWS + 1, max(round(_COARSEST_THINNING_S / interval_s), 1))
+    if stride == 1:
+        return observations, poses
+    rows, system = observations.epoch % stride == 0, system_numbers(observations.link)
+    for number, slower_s in enumerate(slower_systems_s(observations)):
+        if slower_s:
+            own = system == number
+            place = np.cumsum(changes(observations.epoch[own])) - 1
+            rows[own] = place % max(int(stride * interval_s / slower_s), 1) == 0
+    epochs = np.bincount(observations.epoch[rows], minlength=len(observations.times_s)) > 0
+    observations = replace(observations, slip=observations.slips_carried(rows))
+    return observations.select(rows).at_epochs(epochs), poses.select(epochs)
 
 
 def _samples_by_signal(observations: Observations, sky: Sky, combination: Multipath) -> dict[str, Samples]:
     arcs, times_s = combination.arcs, observations.times_s
-    # An odd number of epochs, so that a mean belongs to the middle one.
-    width = int(min(_SAMPLE_S / observations.interval_s, len(times_s) / _FEWEST_STEPS)) | 1
+    sample_s = min(_SAMPLE_S, len(times_s) * observations.interval_s / _FEWEST_STEPS)
     satellite = satellite_numbers(observations.link)
     names, signal_of_arc = factorise(observations.signal[arcs.rows[arcs.first[:-1]]])
     found: dict[str, Samples] = {}
     for number, name in enumerate(names):
         own = arcs.select(signal_of_arc == number)
+        # An odd number of epochs, so that a mean belongs to the middle one.
+        width = int(np.nan_to_num(sample_s / round(own.step_s, 6))) | 1
         own, mp_m, scatter_m2 = _averaged(own, combination.mp_m[own.rows], width)
         rows = own.rows
         if len(rows) >= _FEWEST_SAMPLES and len(np.unique(satellite[rows])) >= _FEWEST_SATELLITES and mp_m.any():

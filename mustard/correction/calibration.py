@@ -102,6 +102,13 @@ class Calibration:
     tracks: Tracks
     repeat_model: RepeatModel
 
+    @property
+    def spoilt_signals(self) -> list[str]:
+        """Those whose training data showed more multipath, RMS, than a loop can make: a fault was learnt."""
+        rms_m = self.weights.sigma_m[:, 0].max(axis=1)
+        signals = zip(self.record.signals, rms_m, strict=True)
+        return [name for name, one_m in signals if one_m > signal_named(name).largest_code_error_m / 2]
+
 
 def mix_of(sources: Collection[str]) -> int:
     """The place in `MIXES` of a choice of sources."""

@@ -1,6 +1,6 @@
 """What the corrector hands to files and feeds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,12 @@ class Corrections:
     """The noise and multipath expected to remain in the corrected code."""
     blocked: Bools
     """The scene hides the satellite, so what was tracked is a reflection or a diffraction."""
+
+    def withheld(self, code: Bools, carrier: Bools) -> "Corrections":
+        """With those rows' codes and carriers passed through."""
+        return replace(
+            self, code_m=np.where(code, np.nan, self.code_m), carrier_m=np.where(carrier, np.nan, self.carrier_m)
+        )
 
     def unfit(self, blocked: bool, above_m: float | None) -> Bools:
         """The rows that a solver is better without: the blocked ones, and those whose correction or sigma is larger."""

@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mustard.arrays import Floats, Ints
+from mustard.arrays import Floats, Ints, groups
 from mustard.correction.calibration import SOURCES, Calibration, mix_of, trusted_carrier_m
 from mustard.correction.cn0_model import RippleTable, gathered
 from mustard.correction.corrections import Corrections
@@ -18,8 +18,8 @@ from mustard.correction.prefetch import Prefetch
 from mustard.correction.repeat_model import SkyMap
 from mustard.correction.ripple import RippleFilter
 from mustard.correction.storage import load_calibration
-from mustard.errors import InputError, suggestion
-from mustard.links import satellite_numbers
+from mustard.errors import InputError, Remarks, suggestion
+from mustard.links import SIGNAL_NAMES, largest_code_errors_m, satellite_numbers, signal_numbers
 from mustard.observations import Observations, Station
 from mustard.prediction import Prediction, Predictor
 from mustard.receiver.smoothing import Smoother
@@ -55,6 +55,9 @@ class Corrector:
             raise InputError("only the scene can be used, as the scenario has no calibration; `mustard fit` makes one")
         self._smoother = Smoother(scenario.receiver)
         self._learnt = _LearntTerms(self.calibration, use) if self.calibration else None
+        self.remarks = Remarks()
+        """What has been withheld so far."""
+        self._is_spoilt = np.isin(SIGNAL_NAMES, self.calibration.spoilt_signals if self.calibration else [])
         self._gain = (self.calibration.record.cautious_gain if self.calibration else 1.0) * ("scene" in use)
 
     def warm_up(self) -> None:
@@ -87,7 +90,19 @@ class Corrector:
         corrections = Corrections(code_m, carrier_m, np.hypot(noise_m, _UNCONFIRMED_SHARE * scene_m), scene.blocked)
         if self._learnt:
             self._learnt.fill_in(corrections, observations, sky, scene_m, scene.carrier_m, scene.excess_path_m)
+            return self._within_the_loop(observations, corrections, scene_m)
         return corrections
+
+    def _within_the_loop(self, observations: Observations, corrections: Corrections, scene_m: Floats) -> Corrections:
+        """A last net. What the scene itself predicts has been through the loop, as a blocked signal's long path has."""
+        largest_m = np.fmax(largest_code_errors_m(observations.link), 2 * np.abs(scene_m))
+        beyond = (np.abs(corrections.code_m) > largest_m) | self._is_spoilt[signal_numbers(observations.link)]
+        if not beyond.any():
+            return corrections
+        for name, rows in groups(observations.signal[beyond]):
+            text = f"a correction of {name} was withheld as more than a tracking loop can err by; fit the site again"
+            self.remarks.add(text, count=len(rows))
+        return corrections.withheld(beyond, beyond)
 
 
 class _LearntTerms:

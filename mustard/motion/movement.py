@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mustard.arrays import Floats
+from mustard.arrays import Bools, Floats
 from mustard.motion.poses import Poses
 
 _TURNED_RAD = 0.05
@@ -24,7 +24,8 @@ class Movement:
     """How many times faster than on the ground the satellites cross its sky."""
 
     @classmethod
-    def of(cls, poses: Poses) -> "Movement":
+    def of(cls, poses: Poses, moving: Bools | None = None) -> "Movement":
+        """`moving` is what phase and Doppler show at each epoch. Without it the positions must tell."""
         placed = poses.select(np.isfinite(poses.position_ecef_m[:, 0]))
         turns = poses.local_from_scene[np.isfinite(poses.local_from_scene[:, 0, 0])]
         turned = len(turns) > 0 and bool(np.ptp(turns, axis=0).max() > _TURNED_RAD)
@@ -34,11 +35,18 @@ class Movement:
         travels = bool(
             np.percentile(np.linalg.norm(position_m - np.median(position_m, axis=0), axis=1), 90) > _STANDING_M
         )
+        stays = not travels if moving is None else longest_stay(moving).mean() > _MOSTLY
         return cls(
-            stands=not (travels or turned) and len(turns) > _MOSTLY * len(poses),
+            stands=bool(stays) and not turned and len(turns) > _MOSTLY * len(poses),
             antenna_frame=turned or (travels and not np.allclose(turns, np.eye(3))),
             pace=pace_of(placed.times_s, position_m),
         )
+
+
+def longest_stay(moving: Bools) -> Bools:
+    """By epoch: whether it is in the longest run in which the antenna stands."""
+    run = np.cumsum(moving)
+    return np.asarray(~moving & (run == np.bincount(run, ~moving).argmax()))
 
 
 def pace_of(times_s: Floats, position_ecef_m: Floats) -> float:

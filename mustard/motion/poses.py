@@ -1,6 +1,8 @@
 """The platform's place and attitude at a run of epochs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from mustard.arrays import Bools, Floats, Ints
 
@@ -23,6 +25,9 @@ class Poses:
     @property
     def ecef_from_scene(self) -> Floats:
         return self.ecef_from_local @ self.local_from_scene
+
+    def without_attitude(self, epochs: Bools) -> "Poses":
+        return replace(self, local_from_scene=np.where(epochs[:, None, None], np.nan, self.local_from_scene))
 
     def select(self, epochs: Ints | Bools | slice) -> "Poses":
         return Poses(

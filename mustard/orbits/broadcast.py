@@ -1,7 +1,7 @@
 """Broadcast ephemerides laid out as the arrays that the kernels search and propagate."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from operator import attrgetter
 
 import numpy as np
@@ -81,10 +81,8 @@ class BroadcastTable:
         keys = label_keys(np.array([one.satellite for one in self.entries], "U3"))
         self._keys, first = np.unique(keys, return_index=True)
         self._first = np.append(first, len(keys))
-        self._toe_s = np.array([one.toe_s for one in self.entries], float)
+        self._model, self._toe_s, self._elements = _arrays(self.entries)
         self._max_age_s = np.array([CONSTANTS[one.satellite[0]].max_age_s for one in self.entries], float)
-        self._model = np.array([_model(one) for one in self.entries], np.int64)
-        self._elements = np.array([_elements(one) for one in self.entries], float).reshape(-1, _ELEMENT_COUNT)
 
     def choose(self, key: Ints, time_s: Floats) -> Ints:
         """Each row's index into `entries`, or -1."""
@@ -94,6 +92,22 @@ class BroadcastTable:
         """Fill in the positions and clocks that `states` (n, 4) still lacks."""
         if self.entries:
             propagation.propagate(self._model, self._toe_s, self._elements, self.choose(key, time_s), time_s, states)
+
+
+def positions_by(ephemerides: Sequence[Ephemeris], entry: Ints, time_s: Floats) -> Floats:
+    """(n, 3): where ephemeris number `entry` puts its satellite, however far from its reference time."""
+    states = np.full((len(entry), 4), np.nan)
+    propagation.propagate(*_arrays(ephemerides), entry, time_s, states)
+    return states[:, :3]
+
+
+def _arrays(ephemerides: Sequence[Ephemeris]) -> tuple[Ints, Floats, Floats]:
+    """The model, the reference time and the elements of each."""
+    return (
+        np.array([_model(one) for one in ephemerides], np.int64),
+        np.array([one.toe_s for one in ephemerides], float),
+        np.array([_elements(one) for one in ephemerides], float).reshape(-1, _ELEMENT_COUNT),
+    )
 
 
 def group_delay_s(ephemeris: Ephemeris, band: str) -> float:

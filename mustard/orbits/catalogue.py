@@ -1,5 +1,6 @@
 """All that is known of the satellites' orbits and clocks, from any mix of broadcast and precise sources."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import partial
 
@@ -33,6 +34,9 @@ class Orbits:
         self._strays_s = set(strays_s)
         self.glonass_channels: dict[str, int] = {}
         self._ephemerides: dict[tuple[str, float, bool], Ephemeris] = {}
+        self.rejections: list[str] = []
+        """What was left out as wrong and why, in the words of whoever did so."""
+        self._rejected: set[Ephemeris] = set()
         self._samples: list[PreciseSamples] = []
         self._broadcast_table: BroadcastTable | None = None
         self._precise_table: PreciseTable | None = None
@@ -45,6 +49,8 @@ class Orbits:
         if not is_plausible(ephemeris):
             self._remarks.add(f"an ephemeris of {satellite} describes no possible orbit and was skipped")
             return
+        if self.is_rejected(ephemeris):
+            return
         if isinstance(ephemeris, StateEphemeris) and satellite[0] == "R":
             self.glonass_channels[satellite] = ephemeris.channel
         self._ephemerides[satellite, ephemeris.toe_s, is_fnav(ephemeris)] = ephemeris
@@ -55,6 +61,23 @@ class Orbits:
             self._samples.append(samples)
             self._precise_table = None
 
+    def reject(self, ephemerides: Iterable[Ephemeris]) -> None:
+        """Leave these out, and refuse them if they come again. Their satellites' other records take over."""
+        self._rejected.update(ephemerides)
+        self._ephemerides = {key: one for key, one in self._ephemerides.items() if one not in self._rejected}
+        self._broadcast_table = None
+        kept = sorted(self._ephemerides.values(), key=lambda one: one.toe_s)
+        self.glonass_channels = {
+            one.satellite: one.channel for one in kept if isinstance(one, StateEphemeris) and one.satellite[0] == "R"
+        }
+
+    def reject_precise(self, satellite: str) -> None:
+        parts = [samples.select(samples.satellite != satellite) for samples in self._samples]
+        self._samples, self._precise_table = [samples for samples in parts if len(samples.time_s)], None
+
+    def is_rejected(self, ephemeris: Ephemeris) -> bool:
+        return bool(self._rejected) and ephemeris in self._rejected
+
     def prune(self, time_s: float) -> None:
         """Forget the ephemerides that are too old to be used at `time_s` or later. Cheap enough for every epoch."""
         for key in [key for key in self._ephemerides if key[1] + 2 * CONSTANTS[key[0][0]].max_age_s < time_s]:
@@ -63,7 +86,7 @@ class Orbits:
 
     @property
     def remarks(self) -> Remarks:
-        remarks = Remarks(self._remarks)
+        remarks = Remarks([*self._remarks, *map(Remark, self.rejections)])
         flagged = sorted({one.satellite for one in self._ephemerides.values() if not is_healthy(one)})
         remarks.add(f"flagged unhealthy, and used for directions only: {' '.join(flagged)}", count=bool(flagged))
         return remarks
@@ -93,6 +116,18 @@ class Orbits:
             self._precise().fill(key, time_s, states)
         self._broadcast().fill(key, time_s, states)
         return states
+
+    def sources(self, satellite: Labels, time_s: Floats) -> Counter[Ephemeris | str]:
+        """How many of these rows each ephemeris places. A precise orbit stands as its satellite's name."""
+        key, time_s = _rows(satellite, time_s)
+        states = np.full((len(key), 4), np.nan)
+        if self._samples:
+            self._precise().fill(key, time_s, states)
+        precise = np.isfinite(states[:, 0])
+        entry, counts = np.unique(self._broadcast().choose(key[~precise], time_s[~precise]), return_counts=True)
+        sources = Counter[Ephemeris | str](satellite[precise].tolist())
+        sources.update({self._broadcast().entries[n]: int(k) for n, k in zip(entry, counts, strict=True) if n >= 0})
+        return sources
 
     def positions_ecef_m(self, satellite: Labels, time_s: Floats) -> Floats:
         """(n, 3), in the Earth-fixed axes of each row's own time; NaN where no orbit is valid."""

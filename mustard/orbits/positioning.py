@@ -6,7 +6,7 @@ import numpy as np
 
 from mustard.arrays import Floats, Ints, factorise
 from mustard.errors import InputError
-from mustard.frames import EARTH_RADIUS_M, EARTH_RATE_RAD_S
+from mustard.frames import EARTH_RADIUS_M, sagnac_m
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 from mustard.signals import SPEED_OF_LIGHT_M_S
@@ -126,8 +126,7 @@ def _model(ranges: _Ranges, position_ecef_m: Floats, rough: bool) -> tuple[Float
     direction = line_m / range_m[:, None]
     if rough:
         return direction, range_m, np.ones(len(range_m))
-    swept_m2 = satellite[:, 0] * position_ecef_m[:, 1] - satellite[:, 1] * position_ecef_m[:, 0]
-    range_m += EARTH_RATE_RAD_S * swept_m2 / SPEED_OF_LIGHT_M_S  # the Earth turns while the signal travels
+    range_m += sagnac_m(satellite, position_ecef_m)
     radius_m = np.linalg.norm(position_ecef_m, axis=1) + 1e-9
     sin_el = ((direction * position_ecef_m).sum(axis=1) / radius_m).clip(0.03)
     height_m = radius_m - EARTH_RADIUS_M * (1 - (position_ecef_m[:, 2] / radius_m) ** 2 / 298.257)

@@ -31,6 +31,12 @@ class PreciseSamples:
     """The orbit was changed since the satellite's previous sample."""
     interval_s: float
 
+    def select(self, rows: Bools) -> "PreciseSamples":
+        return PreciseSamples(
+            self.satellite[rows], self.time_s[rows], self.position_ecef_m[rows], self.clock_s[rows],
+            self.manoeuvre[rows], self.interval_s,
+        )  # fmt: skip
+
 
 def impossible(satellite: Labels, time_s: Floats, position_ecef_m: Floats) -> Bools:
     """The samples at which no such satellite can be, or to which none could fly from its neighbouring samples."""

@@ -99,7 +99,7 @@ def test_grace_b_has_little_multipath(shared, tmp_path, with_trajectory):
     ("log", "signal", "remark"),
     [
         ("f9p_oxford_walk.ubx", "G2L", "half cycle is open"),
-        ("l1_coldstart.ubx", "E1C", "code drifts against its phase by -0.75 m/s"),
+        ("l1_coldstart.ubx", "E1C", "code drifts against its phase by -0.9 m/s on all satellites of Galileo"),
         ("oem729_msm7_eph.rtcm3", "C6I", "looks smoothed"),
     ],
 )

@@ -261,4 +261,4 @@ def test_a_very_short_recording_gives_what_it_can(count, arcs):
 def test_a_code_that_drifts_against_the_phase_is_noticed():
     observations, _ = observe(GPS, step_s=10.0)
     drifting = replace(observations, code_m=observations.code_m + 9.0 * observations.epoch)
-    assert clock_jumps(drifting).drift_m_s == pytest.approx(0.9, abs=0.01)
+    assert clock_jumps(drifting).drift.rate_m_s == pytest.approx(0.9, abs=0.01)

@@ -53,7 +53,7 @@ def passed_through(
     observations: Observations, reason: str, pose: Pose | None = None, sky: Sky | None = None
 ) -> EpochResult:
     unknown, never = np.full(len(observations), np.nan), np.zeros(len(observations), bool)
-    nothing = Corrections(unknown, unknown, unknown, never)
+    nothing = Corrections(unknown, unknown, unknown, never, unknown)
     return EpochResult(observations, pose, sky, nothing, nothing, never, reason)
 
 

@@ -35,7 +35,7 @@ def warm_up(engine: Engine) -> None:
     screen(observations, Orbits(nominal_ephemerides(_TIME_S)), Remarks())
     if engine.corrector:
         engine.corrector.predictor.predict(observations, sky)
-        Guard().apply(observations, Corrections(errors_m, errors_m, errors_m, observations.slip))
+        Guard().apply(observations, Corrections(errors_m, errors_m, errors_m, observations.slip, errors_m))
     ubx = encode_pvt(_TIME_S, position_ecef_m[0]) + RawxEncoder().encode(observations)
     for stream in (ubx, Msm7Encoder().encode(observations, errors_m, errors_m)):
         decoder = StreamDecoder(_TIME_S)

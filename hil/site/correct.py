@@ -103,7 +103,7 @@ def _corrections(
     They are the corrections and the elevations.
     """
     count = len(recording.observations)
-    whole = Corrections(np.empty(count), np.empty(count), np.empty(count), np.empty(count, bool))
+    whole = Corrections(np.empty(count), np.empty(count), np.empty(count), np.empty(count, bool), np.empty(count))
     el_deg = np.empty(count, np.float32)
     for rows, part, sky in recording.parts(_ROWS_AT_ONCE):
         corrections = recording.carriers.spared(part, corrector.correct(part, sky))
@@ -126,7 +126,7 @@ def _append_rows(path: Path, observations: Observations, sky: Sky, corrections: 
         **{field.name: getattr(corrections, field.name) for field in fields(Corrections)},
         "dropped": drop,
     }
-    write_csv(path, columns, {"az_deg": 3, "el_deg": 3, "carrier_m": 5}, append=True)
+    write_csv(path, columns, {"az_deg": 3, "el_deg": 3, "carrier_m": 5, "carrier_sigma_m": 5}, append=True)
 
 
 def _write_anew(

@@ -26,13 +26,15 @@ STALE_DAYS = 30
 """This is a judgement: sooner would warn of calibrations that still help, and later would miss a change of season."""
 _ELSEWHERE_M = 100.0
 """This is well beyond the error of a position from the code."""
+_ANOTHER_BASE_M = 20.0
+"""A base's header or station message is seldom farther off."""
 _LABELS = {"name", "description", "free", "calibration"}
 
 Time = Annotated[float, Field(ge=0, lt=1e10)]
 
 
-class Record(BaseModel):
-    """Where, when and with what the training data were recorded."""
+class Setup(BaseModel):
+    """An antenna and its receiver, as the training data named them."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -40,24 +42,12 @@ class Record(BaseModel):
     receiver: str
     antenna: str
     position_ecef_m: tuple[float, float, float] | None
-    """It is None for an antenna that moved."""
-    start_s: Time
-    end_s: Time
-    scene_digest: str
-    signals: Annotated[tuple[str, ...], Field(min_length=1)]
-    """The calibrated signals, in the order of every array by signal."""
-    cautious_gain: float
-    """The scene's gain on the code of any other signal."""
+    """None for an antenna that moved."""
 
-    @field_validator("signals")
-    @classmethod
-    def _known(cls, signals: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(signal_named(name).name for name in signals)
-
-    def doubts(self, scenario: Scenario, station: Station, time_s: float) -> list[str]:
-        """Reasons not to trust the calibration with this scene, at this station and time."""
-        doubts = [
-            f"the calibration is for {what} '{fitted}', and the data are from '{met}'"
+    def differences(self, station: Station, role: str = "") -> list[str]:
+        """How that station differs. `role` is put before its parts' names, such as `base `."""
+        found = [
+            f"the calibration is for {role}{what} '{fitted}', and the data are from '{met}'"
             for what, fitted, met in (
                 ("station", self.marker, station.marker),
                 ("receiver", self.receiver, station.receiver),
@@ -67,8 +57,34 @@ class Record(BaseModel):
         ]
         if self.position_ecef_m and station.position_ecef_m:
             apart_m = float(np.linalg.norm(np.subtract(self.position_ecef_m, station.position_ecef_m)))
-            if apart_m > _ELSEWHERE_M:
-                doubts.append(f"the calibration was made {apart_m / 1000:.1f} km from here")
+            if role and apart_m > _ANOTHER_BASE_M:
+                found.append(f"the calibration is for a {role}station that stood {apart_m:,.0f} m from this one")
+            elif apart_m > _ELSEWHERE_M:
+                found.append(f"the calibration was made {apart_m / 1000:.1f} km from here")
+        return found
+
+
+class Record(Setup):
+    """Where, when and with what the training data were recorded."""
+
+    start_s: Time
+    end_s: Time
+    scene_digest: str
+    signals: Annotated[tuple[str, ...], Field(min_length=1)]
+    """The calibrated signals, in the order of every array by signal."""
+    cautious_gain: float
+    """The scene's gain on the code of any other signal."""
+    base: Setup | None = None
+    """The station that the errors were learnt against. They are then this antenna's less that one's."""
+
+    @field_validator("signals")
+    @classmethod
+    def _known(cls, signals: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(signal_named(name).name for name in signals)
+
+    def doubts(self, scenario: Scenario, station: Station, time_s: float) -> list[str]:
+        """Reasons not to trust the calibration with this scene, at this station and time."""
+        doubts = self.differences(station)
         days = max(time_s - self.end_s, self.start_s - time_s) / DAY_S
         if days > STALE_DAYS:
             trained = span_text(self.start_s, self.end_s)
@@ -76,6 +92,10 @@ class Record(BaseModel):
         if scene_digest(scenario) != self.scene_digest:
             doubts.append("the scene was edited after the fit, so the calibration no longer matches it; fit again")
         return doubts
+
+    def base_doubts(self, base: Station) -> list[str]:
+        advice = "; it holds its own base's multipath, so fit again against this one"
+        return [text + advice for text in self.base.differences(base, "base ")] if self.base else []
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """What the corrector hands to files and feeds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +17,12 @@ class Corrections:
     """The noise and multipath expected to remain in the corrected code."""
     blocked: Bools
     """The scene hides the satellite, so what was tracked is a reflection or a diffraction."""
+    carrier_sigma_m: Floats = field(default_factory=lambda: np.empty(0))
+    """The same for the carrier. Left out, it is unknown."""
+
+    def __post_init__(self) -> None:
+        if not len(self.carrier_sigma_m):
+            object.__setattr__(self, "carrier_sigma_m", np.full(len(self.code_m), np.nan))
 
     def withheld(self, code: Bools, carrier: Bools) -> "Corrections":
         """With those rows' codes and carriers passed through."""

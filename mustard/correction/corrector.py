@@ -28,6 +28,8 @@ from mustard.sky import Sky
 
 _ASSUMED_NOISE_M = 0.15
 """Where nothing was measured, the variance is the usual elevation model: this squared, times 1 + 1 / sin²."""
+_CARRIER_PER_CODE_NOISE = 0.01
+"""The customary ratio, as in RTKLIB's defaults."""
 _LOWEST_EL_DEG = 5.0
 """Below this elevation the assumed sigma stops growing."""
 _UNCONFIRMED_SHARE = 0.5
@@ -74,6 +76,10 @@ class Corrector:
             return []
         return ["the scenario is not calibrated, so its prediction is subtracted in full; `mustard fit` calibrates it"]
 
+    def base_warnings(self, base: Station) -> list[str]:
+        """Reasons to doubt these corrections in differences against that base."""
+        return self.calibration.record.base_doubts(base) if self.calibration else []
+
     def correct(self, observations: Observations, sky: Sky) -> Corrections:
         """Corrections for these epochs, which follow those of the previous call."""
         return self.correct_traced(observations, sky, self.prefetch.predict(observations, sky))
@@ -87,7 +93,9 @@ class Corrector:
         noise_m = _ASSUMED_NOISE_M * np.sqrt(1 + np.sin(np.radians(np.maximum(sky.el_deg, _LOWEST_EL_DEG))) ** -2)
         # No data have confirmed the carrier of a signal that was not calibrated.
         carrier_m = scene.carrier_m * (self._learnt is None)
-        corrections = Corrections(code_m, carrier_m, np.hypot(noise_m, _UNCONFIRMED_SHARE * scene_m), scene.blocked)
+        code_sigma_m = np.hypot(noise_m, _UNCONFIRMED_SHARE * scene_m)
+        carrier_sigma_m = np.hypot(_CARRIER_PER_CODE_NOISE * noise_m, _UNCONFIRMED_SHARE * scene.carrier_m)
+        corrections = Corrections(code_m, carrier_m, code_sigma_m, scene.blocked, carrier_sigma_m)
         if self._learnt:
             self._learnt.fill_in(corrections, observations, sky, scene_m, scene.carrier_m, scene.excess_path_m)
             return self._within_the_loop(observations, corrections, scene_m)

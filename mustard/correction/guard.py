@@ -87,6 +87,7 @@ class Guard:
             code_m=corrections.code_m * weight,
             carrier_m=corrections.carrier_m * weight,
             code_sigma_m=np.hypot(corrections.code_sigma_m, withheld_m),
+            carrier_sigma_m=np.hypot(corrections.carrier_sigma_m, np.nan_to_num(corrections.carrier_m) * (1 - weight)),
         )
 
     def status(self) -> dict[str, SignalStatus]:

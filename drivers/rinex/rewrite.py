@@ -1,6 +1,6 @@
 """Subtracting errors from an observation file. Every byte but those of the changed cells stays as it is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -31,17 +31,19 @@ def rewrite(
     comment: str,
     drop: Bools | None = None,
     code_sigma_m: Floats | None = None,
+    notes: Sequence[str] = (),
 ) -> Remarks:
     """Write `path`, less these errors, to `output`, which is compressed as its name says.
 
     The arrays go with the rows of `observations`, as read from `path`; NaN leaves a value alone. The rows in `drop`
-    are blanked. `code_sigma_m` replaces the codes' signal-strength digits. The remarks are about the output.
+    are blanked. `code_sigma_m` replaces the codes' signal-strength digits. `notes` are further comments.
+    The remarks are about the output.
     """
     if Path(output).exists() and Path(output).samefile(path):
         raise InputError("this is the input; choose another output", output)
     gained_slip = None if drop is None else observations.slips_carried(~drop) & ~observations.slip
     editor = _Editor(observations, code_m, carrier_m, drop, gained_slip, code_sigma_m, Remarks())
-    write_packed(output, _rewritten(Path(path), editor, [labels.CORRECTED, comment]))
+    write_packed(output, _rewritten(Path(path), editor, [labels.CORRECTED, comment, *notes]))
     return editor.remarks
 
 

@@ -1,6 +1,6 @@
 """MSM4 to MSM7: reading the cells of many messages at once, and correcting them in place."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -168,10 +168,18 @@ class MsmReader:
         )
 
 
-def corrected_msm(frames: Sequence[bytes], links: Ints, code_m: Floats, carrier_m: Floats, drop: Bools) -> list[bytes]:
+def corrected_msm(
+    frames: Sequence[bytes],
+    links: Ints,
+    code_m: Floats,
+    carrier_m: Floats,
+    drop: Bools,
+    smoothing: Mapping[str, int] | None = None,
+) -> list[bytes]:
     """The frames with these errors taken off, to the step of their own fields. Every other bit is kept.
 
     A dropped link's code and phase are marked invalid, as is a value that the correction pushes out of its field.
+    `smoothing` has the `smoothing_bits` to declare, by system.
     """
     cells = _Cells(frames)
     row = rows_of(cells.links, links)
@@ -186,5 +194,9 @@ def corrected_msm(frames: Sequence[bytes], links: Ints, code_m: Floats, carrier_
     place = np.arange(_WIDTHS.max())
     inside = place < widths[..., None]
     bits[((starts + widths - 1)[..., None] - place)[inside]] = (new[..., None] >> place & 1)[inside]
+    for frame, start in zip(frames, cells.bounds, strict=False):
+        if smoothing and (declared := smoothing.get(_SYSTEM_OF[message_number(frame) // 10 * 10])):
+            end = 8 * (start + RTCM_HEADER_BYTES) + msm.HEADER_BITS
+            bits[end - msm.SMOOTHING_BITS : end] = np.unpackbits(np.array([declared], np.uint8))[-msm.SMOOTHING_BITS :]
     data = np.packbits(bits).tobytes()
     return [rtcm_frame(payload_of(data[start:end])) for start, end in pairwise(cells.bounds)]

@@ -1,6 +1,6 @@
 """Writes observations as MSM7."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -116,6 +116,8 @@ class Msm7Encoder:
 
     def __init__(self, station_id: int = 0) -> None:
         self.remarks = Remarks()
+        self.smoothing: Mapping[str, int] = {}
+        """The `smoothing_bits` to declare, by system."""
         self._station_id = station_id
         self._timer = LockTimer()
         self._cycles_off = np.zeros(LINKS)
@@ -204,6 +206,7 @@ class Msm7Encoder:
             header = (number << 12 | self._station_id) << 30 | _time_field(message.system, time_ms)
             # After the multiple-message bit come the issue of data, and clock and smoothing indicators.
             header = (header << 1 | (message is not plan.messages[-1])) << 18 | _UNKNOWN_CLOCK
+            header |= self.smoothing.get(message.system, 0)
             length = msm.HEADER_BITS + message.mask_bits + len(body)
             bits = (header << message.mask_bits | message.masks) << len(body)
             bits |= int.from_bytes(np.packbits(body).tobytes()) >> -len(body) % 8

@@ -3,6 +3,8 @@
 A cell is one signal of one satellite. Each field is sent for all satellites or cells before the next field starts.
 """
 
+from bisect import bisect_right
+
 from mustard.signals import SPEED_OF_LIGHT_M_S
 
 LIGHT_MS_M = SPEED_OF_LIGHT_M_S * 1e-3
@@ -59,3 +61,11 @@ RATE_STEP_M_S = 1e-4
 LOCK_STEPS_MS = [0] + [16 << step for step in range(1, 16)]
 FINE_LOCK_STEPS_MS = list(range(64)) + [32 + step % 32 << step // 32 - 1 for step in range(64, 705)]
 """The least lock time that each value of the 4-bit and of the 10-bit indicator stands for."""
+
+SMOOTHING_BITS = 4
+"""They end the header: whether smoothing is divergence-free (DF417), and its interval (DF418)."""
+_SMOOTHING_STEPS_S = (0, 30, 60, 120, 240, 480)
+
+
+def smoothing_bits(interval_s: float, divergence_free: bool) -> int:
+    return divergence_free << 3 | bisect_right(_SMOOTHING_STEPS_S, interval_s)

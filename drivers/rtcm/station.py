@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from drivers.framing import message_number, payload_of, rtcm_frame
 from drivers.messages.types import printable
 from drivers.navbits.layout import Layout
-from mustard.gpstime import DAY_S, from_utc
+from mustard.gpstime import DAY_S, from_utc, leap_seconds, to_utc
 from mustard.observations import Station
 
 POSITION_NUMBERS = (1005, 1006)
@@ -17,6 +17,8 @@ DATE_NUMBER = 1013
 
 _POSITION = Layout("message:12 station:12 _:6 systems:3 _:1 x:s38 one_oscillator:1 _:1 y:s38 _:2 z:s38")
 _DATE = Layout("_:24 day:16 second:17")
+_WHOLE_DATE = Layout("message:12 station:12 day:16 second:17 announcements:5 leap_seconds:8")
+_LONGEST_NAME = 31
 _STEP_M = 1e-4
 _ORIGIN_MODIFIED_JULIAN_DAY = 44_244
 
@@ -48,6 +50,26 @@ def _counted_text(data: bytes) -> tuple[str, bytes]:
 def read_time_s(frame: bytes) -> float:
     fields = _DATE.read(payload_of(frame))
     return from_utc((fields["day"] - _ORIGIN_MODIFIED_JULIAN_DAY) * DAY_S + fields["second"])
+
+
+def encode_date(time_s: float) -> bytes:
+    """1013, to the second, with no list of messages."""
+    day, second = divmod(int(to_utc(time_s)), round(DAY_S))
+    fields = {"day": day + _ORIGIN_MODIFIED_JULIAN_DAY, "second": second, "leap_seconds": leap_seconds(time_s)}
+    return rtcm_frame(_WHOLE_DATE.write(fields | {"message": DATE_NUMBER}))
+
+
+def encode_names(station: Station) -> list[bytes]:
+    """1008 and 1033, with no setup, serial numbers or firmware; none if neither antenna nor receiver is named."""
+    if not (station.antenna or station.receiver):
+        return []
+    antenna, receiver = (_counted(name) + bytes(2) for name in (station.antenna, station.receiver))
+    return [rtcm_frame((1008 << 12).to_bytes(3) + antenna), rtcm_frame((1033 << 12).to_bytes(3) + antenna + receiver)]
+
+
+def _counted(text: str) -> bytes:
+    data = text.encode("latin-1", "replace")[:_LONGEST_NAME]
+    return bytes([len(data)]) + data
 
 
 def encode_position(position_ecef_m: ArrayLike, station_id: int = 0, height_m: float | None = None) -> bytes:

@@ -46,8 +46,8 @@ class Supervisor:
     """Iterate over it, in one thread, for a source's bytes and each change of its state.
 
     Iteration ends with a recording or after `stop`. A fault that trying again cannot mend raises `SourceError`.
-    Nothing is written to the source unless `configure` is set: then a u-blox receiver's raw output is switched on
-    whenever it may have restarted, and a `Notice` tells how that went.
+    Nothing is written to the source but what `send` is given, unless `configure` is set: then a u-blox receiver's raw
+    output is switched on whenever it may have restarted, and a `Notice` tells how that went.
     """
 
     def __init__(self, source: Source, patience: Patience | None = None, configure: bool = False) -> None:
@@ -57,6 +57,9 @@ class Supervisor:
         self.state = SourceState(Condition.DISCONNECTED, f"{source.name} is not open yet")
         self.connections = 0
         self._patience = patience or Patience()
+        self.takes_data = threading.Event()
+        """The link is open, at a rate that has proved right, and the receiver is not being configured."""
+        self._writing = threading.Lock()
         self._stopped = threading.Event()
         self._last_frame_at = 0.0
         self._rhythm = Rhythm(self._patience.silence_s, time.monotonic())
@@ -69,6 +72,23 @@ class Supervisor:
         """End the iteration soon; safe from any thread."""
         self._stopped.set()
 
+    def send(self, data: bytes) -> bool:
+        """Write all of it, if the receiver `takes_data`; safe from any thread. Raises `SourceError`."""
+        with self._writing:
+            if takes_data := self.takes_data.is_set():
+                self.source.write(data)
+            return takes_data
+
+    def _stop_sending(self) -> None:
+        """Returns once no `send` is under way."""
+        self.takes_data.clear()
+        with self._writing:
+            pass
+
+    def _close(self) -> None:
+        self._stop_sending()
+        self.source.close()
+
     def __iter__(self) -> Iterator[Item]:
         self._last_frame_at = time.monotonic()
         delay_s = self._patience.first_retry_s
@@ -80,14 +100,14 @@ class Supervisor:
                 yield from self._enter(Condition.CONNECTED, f"connected to {self.source.name}")
                 yield from self._read_recording() if self.source.is_recording else self._read_live()
             except SourceError as fault:
-                self.source.close()
+                self._close()
                 yield from self._enter(fault.condition, str(fault))
                 if fault.condition == Condition.ENDED:
                     return
                 if self._is_hopeless(fault):
                     raise
             finally:
-                self.source.close()
+                self._close()
             if self._last_frame_at > opened_at:
                 delay_s = self._patience.first_retry_s
             self._stopped.wait(delay_s)
@@ -123,6 +143,11 @@ class Supervisor:
                 yield from self._note_silence(time.monotonic() - quiet_since)
             if self._configure:
                 yield from self._converse(data)
+            is_understood = self._watch.has_seen_frame or not (self.source.baud or self._configure)
+            if is_understood and not self._configurator:
+                self.takes_data.set()
+            else:
+                self.takes_data.clear()
 
     def _take(self, data: bytes) -> Iterator[Item]:
         now = time.monotonic()
@@ -144,12 +169,14 @@ class Supervisor:
         now = time.monotonic()
         if self._configurator:
             if request := self._configurator.step(data, now):
+                self._stop_sending()
                 self.source.write(request)
             if self._configurator.outcome:
                 yield self._configurator.outcome
                 self._configurator = None
         elif self.state.condition == Condition.SILENT and now - (self._greeted_at or 0.0) > self._patience.garbage_s:
             # A receiver whose outputs are all off still answers, if it is asked at its own rate.
+            self._stop_sending()
             if self._greeted_at and not self._watch.has_seen_frame:
                 self.source.try_next_baud()
             self.source.write(VERSION_POLL)

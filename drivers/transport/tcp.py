@@ -2,6 +2,7 @@
 
 import socket
 import ssl
+import time
 
 from drivers.transport.base import READ_BYTES, Condition, Source, SourceError
 
@@ -10,6 +11,11 @@ CONNECT_TIMEOUT_S = 5.0
 
 def host_and_port(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def _is_our_timeout(error: OSError) -> bool:
+    """One with an error number is the network's, and final."""
+    return isinstance(error, TimeoutError) and error.errno is None
 
 
 class TcpSource(Source):
@@ -43,8 +49,7 @@ class TcpSource(Source):
         try:
             data = self._connection(timeout_s).recv(READ_BYTES)
         except OSError as error:
-            # A timeout of ours has no error number; one with a number is the network's, and final.
-            if isinstance(error, TimeoutError) and error.errno is None:
+            if _is_our_timeout(error):
                 return b""
             raise self._broken(error) from None
         if not data:
@@ -52,20 +57,25 @@ class TcpSource(Source):
         return data
 
     def write(self, data: bytes) -> None:
-        try:
-            self._connection(CONNECT_TIMEOUT_S).sendall(data)
-        except OSError as error:
-            raise self._broken(error) from None
+        """It may run beside `read`, in another thread, and so cannot rely on the socket's timeout."""
+        deadline_s = time.monotonic() + CONNECT_TIMEOUT_S
+        while data:
+            try:
+                data = data[self._connection().send(data) :]
+            except OSError as error:
+                if not _is_our_timeout(error) or time.monotonic() > deadline_s:
+                    raise self._broken(error) from None
 
     def close(self) -> None:
         if self._socket:
             self._socket.close()
             self._socket = None
 
-    def _connection(self, timeout_s: float) -> socket.socket:
+    def _connection(self, timeout_s: float | None = None) -> socket.socket:
         if self._socket is None:
             raise SourceError(Condition.DISCONNECTED, f"{self.name} is not connected")
-        self._socket.settimeout(timeout_s)
+        if timeout_s is not None:
+            self._socket.settimeout(timeout_s)
         return self._socket
 
     def _broken(self, error: OSError) -> SourceError:

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from hil.commands.options import Date, Nav
+from hil.commands.options import Date, Nav, Smooth
+from mustard.errors import InputError
 
 
 def correct(
@@ -33,10 +34,26 @@ def correct(
             "--drop-above", metavar="METRES", help="Leave out observations whose code correction or sigma is larger."
         ),
     ] = None,
+    smooth: Smooth = None,
+    base: Annotated[
+        list[Path] | None,
+        typer.Option("--base", metavar="FILE", help="With --onto-base: the base's observations; may be repeated."),
+    ] = None,
+    onto_base: Annotated[
+        bool, typer.Option("--onto-base", help="Write the base's file with the errors added, in place of the rover's.")
+    ] = False,
     date: Date = None,
 ) -> None:
     """Write a RINEX file with the predicted multipath subtracted."""
-    from hil.site.correct import Extras, correct_file
+    if onto_base and not base:
+        raise InputError("--onto-base needs the base's observations: give --base FILE")
+    if base and not onto_base:
+        raise InputError("correcting the rover needs no --base; add --onto-base to write the base's file in its place")
+    from hil.site.correct import Extras, correct_base, correct_file
 
     sources = use.lower().replace(",", " ").split()
-    correct_file(observations, nav or [], scenario, sources, date, output, Extras(csv, sigma, drop_blocked, drop_above))
+    extras = Extras(csv, sigma, drop_blocked, drop_above, smooth)
+    if base:
+        correct_base(observations, base, nav or [], scenario, sources, date, output, extras)
+    else:
+        correct_file(observations, nav or [], scenario, sources, date, output, extras)

@@ -24,6 +24,10 @@ Mask = Annotated[float, typer.Option("--mask", metavar="DEG", min=-90, max=90, h
 Date = Annotated[
     str | None, typer.Option("--date", metavar="YYYY-MM-DD", help="When an RTCM log was recorded; it holds no week.")
 ]
+Smooth = Annotated[
+    float | None,
+    typer.Option("--smooth", metavar="SECONDS", help="Then smooth the code with the carrier, over this time."),
+]
 Cluster = Annotated[
     str | None, typer.Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler, not on local processes.")
 ]

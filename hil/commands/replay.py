@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from hil.commands.options import Nav
 from mustard.errors import InputError
 
 _FAULT_HELP = (
@@ -15,7 +16,11 @@ _FAULT_HELP = (
 
 
 def replay(
-    log: Annotated[Path | None, typer.Argument(metavar="[LOG]", help="A UBX, RTCM 3 or NMEA log.")] = None,
+    log: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[LOG | OBS...]", help="A UBX, RTCM 3 or NMEA log, or one station's RINEX files."),
+    ] = None,
+    nav: Nav = None,
     virtual: Annotated[
         str | None, Option(metavar="SCENARIO", help="Simulate a u-blox receiver in this scene, in place of a log.")
     ] = None,
@@ -45,13 +50,15 @@ def replay(
     sway: Annotated[bool, Option("--sway", help="With --virtual: roll, pitch and turn, and send NAV-ATT.")] = False,
     seed: Annotated[int, Option(metavar="N", min=0, help="Seeds the noise and the faults.")] = 0,
 ) -> None:
-    """Play a log or a simulated receiver on a pseudo-terminal or TCP port, whose name it prints."""
+    """Play a log, RINEX as MSM7 or a simulated receiver on a pseudo-terminal or TCP port, whose name it prints."""
     from hil.virtual import replaying
     from hil.virtual.faults import parse_faults
     from hil.virtual.firmware import Firmware
     from hil.virtual.player import Playback
 
     playback = Playback(speed, parse_faults(fault or ()), baud=baud, seed=seed)
+    if virtual and nav:
+        raise InputError("--nav goes with RINEX files; the virtual receiver has orbits of its own")
     if virtual and not log:
         from hil.virtual.receiver import Run, VirtualReceiver
         from mustard.scenario.loading import load_scenario
@@ -71,6 +78,6 @@ def replay(
     elif signals or interval or start or duration is not None or sway:
         raise InputError("--signals, --interval, --start, --duration and --sway go with --virtual, not with a log")
     else:
-        bursts = iter(replaying.log_bursts(log, playback.faults))
+        bursts = iter(replaying.file_bursts(log, nav or [], playback.faults))
     with replaying.checked_port(tcp, link, playback) as port:
         replaying.play(port, bursts, playback, Firmware(generation, raw_off))

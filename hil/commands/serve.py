@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from hil.commands import live_options
-from hil.commands.options import Date, Nav, ScenarioOption
+from hil.commands.options import Date, Nav, ScenarioOption, Smooth
+from mustard.errors import InputError
 
 _PORT = "[ADDRESS:]PORT"
 _DEFAULT_HTTP = "8080"
@@ -32,6 +33,14 @@ def serve(
     drop_blocked: Annotated[bool, Option("--drop-blocked", help="Leave out satellites that the scene hides.")] = False,
     drop_above: Annotated[
         float | None, Option(metavar="METRES", help="Leave out observations whose code correction or sigma is larger.")
+    ] = None,
+    smooth: Smooth = None,
+    rtcm_in: Annotated[
+        str | None,
+        Option(metavar="SOURCE", help="A base's RTCM 3, to be written to the receiver with the errors added."),
+    ] = None,
+    rtcm_in_baud: Annotated[
+        int | None, Option(metavar="RATE", help="Of a base on a serial port [default: found by trying].")
     ] = None,
     nav: Nav = None,
     cache: live_options.Cache = True,
@@ -66,6 +75,7 @@ def serve(
 
     Ports listen on 127.0.0.1 unless an address is given; port 0 takes any free one. The addresses are printed.
     """
+    from drivers.transport.source import source_for
     from hil.feeds.access import Endpoint, read_secret
     from hil.feeds.caster import Mount
     from hil.live import running, settings
@@ -77,6 +87,11 @@ def serve(
     web_at, raw_at, rtcm_at, caster_at = (
         None if at is None else Endpoint.parse(at) for at in (http, raw, rtcm, caster)
     )
+    base = None
+    if rtcm_in is not None:  # a receiver that is written to is no caster, so these two options are the base's
+        base, gga, password_file = source_for(rtcm_in, rtcm_in_baud, gga, password_file), None, None
+    elif rtcm_in_baud is not None:
+        raise InputError("--rtcm-in-baud goes with --rtcm-in")
     chosen = settings.Settings(
         **settings.of_input(source, scenario, nav, date, baud, gga, password_file, pashr_flip),
         cache=cache,
@@ -89,6 +104,8 @@ def serve(
         guard=guard,
         drop_blocked=drop_blocked,
         drop_above_m=drop_above,
+        smooth_s=smooth,
+        rtcm_in=base,
         http=web_at,
         raw=raw_at,
         rtcm=rtcm_at,

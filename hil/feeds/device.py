@@ -1,4 +1,4 @@
-"""A byte stream sent to a serial port or a pseudo-terminal, by a thread of its own."""
+"""A byte stream sent to a serial port, a pseudo-terminal or the receiver itself, by a thread of its own."""
 
 import os
 import sys
@@ -11,6 +11,7 @@ from pathlib import Path
 from drivers.transport.base import SourceError
 from drivers.transport.ports import PseudoTerminal
 from drivers.transport.serial_port import open_serial
+from drivers.transport.supervisor import Supervisor
 from hil.feeds.feed import Feed, FeedStatus
 from hil.feeds.tcp import STALL_S
 from mustard.errors import InputError
@@ -21,6 +22,7 @@ _BITS_PER_BYTE = 10
 _LONGEST_BACKLOG_S = 2.0
 _LARGEST_PTY_BACKLOG_BYTES = 1 << 18
 _PIECE_BYTES = 1024
+_RECEIVER_BACKLOG_BYTES = 1 << 14
 
 
 class _DeviceFeed(Feed):
@@ -118,6 +120,30 @@ class PtyFeed(_DeviceFeed):
     def close(self) -> None:
         super().close()
         self._port.hang_up(_LONGEST_BACKLOG_S)
+
+
+class ReceiverFeed(_DeviceFeed):
+    """The way back to the receiver, on the port that `supervisor` holds. What is published is written in one piece."""
+
+    def __init__(self, supervisor: Supervisor) -> None:
+        self._supervisor = supervisor
+        super().__init__(FeedStatus("receiver", supervisor.source.name), _RECEIVER_BACKLOG_BYTES)
+
+    @property
+    def has_room(self) -> bool:
+        """Whether what is published now will be written, at the cost of nothing else."""
+        return bool(self.status.clients) and 2 * self._backlog_bytes < self._largest_backlog_bytes
+
+    def _has_reader(self) -> bool:
+        return self._supervisor.takes_data.wait(_POLL_S)
+
+    def _write(self, data: bytes) -> int:
+        try:
+            return len(data) * self._supervisor.send(data)
+        except SourceError as fault:
+            self.status.problem = f"the receiver does not take the base's stream: {fault}"
+            self.status.dropped_bytes += len(data)
+            return len(data)
 
 
 class SerialFeed(_DeviceFeed):

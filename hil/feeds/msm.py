@@ -1,6 +1,6 @@
 """The RTCM 3 stream that a base station sends: MSM7 at each epoch, with its position and the ephemerides."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 
@@ -70,6 +70,9 @@ class MsmStream:
         self._ephemerides_sent_s = time_s
         self._renew_catch_up()
         self._publish(b"".join(self._ephemerides.values()))
+
+    def declare_smoothing(self, bits_by_system: Mapping[str, int]) -> None:
+        self._encoder.smoothing = bits_by_system
 
     def send(self, observations: Observations, errors: Corrections, drop: Bools, position_ecef_m: Floats) -> None:
         """One epoch, corrected. The antenna's position is NaN if unknown."""

@@ -56,12 +56,13 @@ class Diagnostics:
         if len(result.observations) and self._first_s is None:
             self._first_s = result.time_s
 
-    def review(self, problems: list[str]) -> dict[str, str]:
-        """Bring the sentences up to date, with these others. Returns those on a new subject, but for the link's."""
+    def review(self, problems: list[str], base_link: str, base_remarks: list[str]) -> dict[str, str]:
+        """Bring the sentences up to date, with these others. Returns those on a new subject, but for the links'."""
         found = self._of_stream() if self._link.condition in _HEALTHY else {"link": self._link.message}
+        found["base"] = base_link
         found = {subject: text for subject, text in (found | {text: text for text in problems}).items() if text}
-        known, self.sentences = {"link", *self.sentences}, found
-        self.remarks = self._loop.remarks
+        known, self.sentences = {"link", "base", *self.sentences}, found
+        self.remarks = [*self._loop.remarks, *base_remarks]
         return {subject: text for subject, text in found.items() if subject not in known}
 
     def _of_stream(self) -> dict[str, str]:

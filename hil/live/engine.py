@@ -92,6 +92,16 @@ class Engine:
         reason = "" if changed else _why_unchanged(pose, sky)
         return EpochResult(observations, pose, sky, predicted, corrections, dropped, reason)
 
+    def vetted(self, observations: Observations, predicted: Corrections) -> Corrections:
+        """Predictions that were made elsewhere, as far as the checks and the guard let this receiver's count."""
+        predicted = self.screen.carriers.spared(observations, predicted)
+        return self.guard.weigh(observations, predicted) if self.guard else predicted
+
+    @property
+    def travels(self) -> bool:
+        """The scenario says so, or phase and Doppler do."""
+        return self.motion.travels or self.screen.moving
+
     def _has_left_the_site(self) -> bool:
         calibration = self.corrector.calibration if self.corrector else None
         is_described = self.motion.start_s is not None or self.poses.sources.attitudes

@@ -19,29 +19,44 @@ _LONGEST_PAUSE_S = 60.0
 
 
 class Intake:
-    def __init__(self, supervisor: Supervisor, recording: BinaryIO | None, say: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        supervisor: Supervisor,
+        recording: BinaryIO | None,
+        say: Callable[[str], None],
+        on_item: Callable[[], None] = lambda: None,
+    ) -> None:
         self.supervisor = supervisor
+        self.subscribers: list[Callable[[bytes], None]] = []
+        """They get the source's bytes as they come, in the source's thread."""
         self.received_bytes = 0
         self.recording_problem = ""
-        self._recording, self._say = recording, say
+        self._recording, self._say, self._on_item = recording, say, on_item
         self._room_bytes = _LOG_BACKLOG_BYTES if supervisor.source.is_recording else _LIVE_BACKLOG_BYTES
         self._items: deque[tuple[Item, float]] = deque()
         self._changed = threading.Condition()
-        self._stopping = False
+        self._stopping = self._woken = False
         self._thread = threading.Thread(target=self._run, name="source", daemon=True)
 
     def start(self) -> None:
         self._thread.start()
 
     def get(self, timeout_s: float) -> tuple[Item, float]:
-        """The next item and when it came by the monotonic clock; no bytes after `timeout_s`."""
+        """The next item and when it came by the monotonic clock; no bytes after `timeout_s`, or after `wake`."""
         with self._changed:
-            if not self._changed.wait_for(lambda: self._items, timeout_s):
+            self._changed.wait_for(lambda: self._items or self._woken, timeout_s)
+            self._woken = False
+            if not self._items:
                 return b"", time.monotonic()
             item, arrived_s = self._items.popleft()
             self._room_bytes += len(item) if isinstance(item, bytes) else 0
             self._changed.notify_all()
             return item, arrived_s
+
+    def wake(self) -> None:
+        with self._changed:
+            self._woken = True
+            self._changed.notify_all()
 
     def stop(self) -> None:
         """Close the source and the recording. What has arrived can still be got."""
@@ -64,6 +79,8 @@ class Intake:
                 else:
                     self.received_bytes += len(item)
                     self._record(item)
+                    for subscriber in self.subscribers:
+                        subscriber(item)
         except Exception as error:
             self._put(error)
         self._put(None)
@@ -75,6 +92,7 @@ class Intake:
             self._room_bytes -= len(item) if isinstance(item, bytes) else 0
             self._items.append((item, arrived_s))
             self._changed.notify_all()
+        self._on_item()
 
     def _record(self, data: bytes) -> None:
         if self._recording and not self.recording_problem:

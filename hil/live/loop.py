@@ -16,6 +16,7 @@ from hil.live.engine import Engine, EpochResult, passed_through
 from hil.live.frame_queue import FrameQueue
 from hil.live.journal import Journal
 from hil.live.orbit_store import OrbitStore
+from hil.live.outgoing import Outgoing
 from hil.live.pose import LONGEST_WAIT_S
 from mustard.observations import Observations
 from mustard.orbits.ephemeris import Ephemeris
@@ -43,6 +44,7 @@ class Loop:
         journal: Journal,
         raw_feeds: Sequence[Feed],
         rtcm_feeds: Sequence[Feed],
+        outgoing: Outgoing,
     ) -> None:
         self.framer, self.decoder = Framer(), decoder
         self.newest: EpochResult | None = None
@@ -53,7 +55,9 @@ class Loop:
         self.deadline_s = np.inf
         """By the monotonic clock: when `give_up_waiting` is due."""
         self._engine, self._store, self._journal = engine, store, journal
-        self._raw_feeds = raw_feeds
+        self._raw_feeds, self._outgoing = raw_feeds, outgoing
+        self._sent: EpochResult | None = None
+        """`newest` as the feeds got it."""
         self._msm = MsmStream(rtcm_feeds) if rtcm_feeds else None
         self._queue = FrameQueue(self._publish)
         self._unsettled: list[Frame] = []
@@ -151,18 +155,20 @@ class Loop:
         try:
             observations = self._after_any_jump(observations)
             result = self._engine.process(observations)
-            applied = result.corrections
+            sent = self._outgoing.of(result)
+            errors_m = sent.corrections.code_m, sent.corrections.carrier_m
             rewritten = [frame.data for frame in epoch.frames]
-            if self._raw_feeds and not result.reason:
-                rewritten = corrected_frames(epoch, applied.code_m, applied.carrier_m, result.dropped)
+            if self._raw_feeds and not sent.reason:
+                rewritten = corrected_frames(epoch, *errors_m, sent.dropped, self._outgoing.smoothing)
         except Exception as error:
             reason = self._journal.failure("the prediction failed, and the epoch passed through", error)
             result, rewritten, failed = passed_through(observations, reason), [f.data for f in epoch.frames], True
-        self.newest = result
+            sent = result
+        self.newest, self._sent = result, sent
         self._queue.rewrite(epoch.frames, rewritten)
         self._release()
         try:
-            self._send_msm(result)
+            self._send_msm(sent)
         except Exception as error:
             failed = bool(self._journal.failure("an epoch could not be sent as MSM7", error))
         self._journal.note_sent(self._epoch_arrived_s)
@@ -181,16 +187,18 @@ class Loop:
     def _rewrite_copy(self, copy: Epoch) -> None:
         self._correct_waiting()
         with self._journal.surviving("a second copy of an epoch could not be corrected"):
-            if (leader := self.newest) and not leader.reason:
+            if (leader := self._sent) and not leader.reason:
                 columns = leader.corrections.code_m, leader.corrections.carrier_m, leader.dropped.astype(float)
                 code_m, carrier_m, dropped = (carried_over(c, leader.observations, copy.observations) for c in columns)
-                self._queue.rewrite(copy.frames, corrected_frames(copy, code_m, carrier_m, dropped > 0))
+                frames = corrected_frames(copy, code_m, carrier_m, dropped > 0, self._outgoing.smoothing)
+                self._queue.rewrite(copy.frames, frames)
 
     def _send_msm(self, result: EpochResult) -> None:
         if self._msm:
             if self._msm.wants_ephemerides(result.time_s):
                 self._msm.repeat_ephemerides(self._store.current(result.time_s), result.time_s)
             position_ecef_m = result.pose.poses.position_ecef_m[0] if result.pose else np.full(3, np.nan)
+            self._msm.declare_smoothing(self._outgoing.smoothing)
             self._msm.send(result.observations, result.corrections, result.dropped, position_ecef_m)
 
     def _follow_up(self, result: EpochResult, failed: bool) -> None:

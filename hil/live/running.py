@@ -53,9 +53,13 @@ def run(service: Service, tick: Callable[[], None] | None = None) -> None:
 
 
 def sum_up(service: Service) -> None:
-    console.warn(service.status().remarks)
+    status = service.status()
+    console.warn(status.remarks)
     epochs = service.journal.epochs
     failed = f", {epochs.failed} failed" if epochs.failed else ""
     console.say(
         f"{epochs.received} epochs: {epochs.corrected} corrected, {epochs.passed_through} passed through{failed}"
     )
+    if base := status.base:
+        changed, unchanged = base.epochs_corrected, base.epochs_passed_through
+        console.say(f"{changed + unchanged} epochs of the base: {changed} with the errors added, {unchanged} unchanged")

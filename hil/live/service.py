@@ -4,7 +4,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -15,6 +15,8 @@ from drivers.messages.types import SatelliteView
 from drivers.streams.decoder import StreamDecoder
 from drivers.transport.base import Condition
 from drivers.transport.supervisor import Patience, SourceState, Supervisor
+from hil.feeds.device import ReceiverFeed
+from hil.feeds.feed import Feed
 from hil.live.dating import now_s, stream_date_s
 from hil.live.diagnostics import Diagnostics
 from hil.live.engine import Engine, EpochResult
@@ -22,7 +24,9 @@ from hil.live.intake import Intake, Pacer
 from hil.live.journal import Journal
 from hil.live.loop import Loop
 from hil.live.orbit_store import EphemerisCache, OrbitStore
+from hil.live.outgoing import Outgoing
 from hil.live.outlets import Outlets
+from hil.live.relay.relay import Relay
 from hil.live.settings import Settings
 from hil.live.status import GuardStatus, Latency, SourceStatus, Stage, Status
 from hil.live.warm_up import warm_up
@@ -37,7 +41,6 @@ _POLL_S = 0.02
 _PARTING_S = 2.0
 """How long clients get to take what is left when the service is stopped."""
 _LINGER_S = 10.0
-_PROTOCOLS = "ubx", "rtcm", "nmea"
 
 
 class Service:
@@ -53,15 +56,23 @@ class Service:
         self.engine = Engine(settings, self._store.orbits)
         decoder = StreamDecoder(stream_date_s(source, settings.date_s), settings.pashr_signs)
         supervisor = Supervisor(source, Patience(give_up_s=settings.give_up_s), configure=settings.configure)
+        self._outgoing = Outgoing(settings)
         with ExitStack() as stack:
             self._outlets = outlets = Outlets(settings, stack)
             in_use = [Path(source.name), *settings.nav, *filter(None, [settings.pty])]
+            in_use += [Path(settings.rtcm_in.name)] if settings.rtcm_in else []
             outputs = Outputs([*in_use, *scenario_files(None, settings.scenario)])
             recording = stack.enter_context(outputs.recording(settings.record)) if settings.record else None
             self._stack = stack.pop_all()
         self.endpoints, self.addresses = outlets.endpoints, outlets.addresses
         self._intake = Intake(supervisor, recording, self.journal.say)
-        self._loop = Loop(decoder, self.engine, self._store, self.journal, outlets.raw, outlets.rtcm)
+        self._loop = Loop(decoder, self.engine, self._store, self.journal, outlets.raw, outlets.rtcm, self._outgoing)
+        self._feeds: list[Feed] = outlets.feeds
+        self._relay: Relay | None = None
+        if settings.rtcm_in:
+            self._feeds.append(port := self._stack.enter_context(closing(ReceiverFeed(supervisor))))
+            self._relay = Relay(settings.rtcm_in, settings, self.engine, port, self.journal, self._intake)
+            self._loop.subscribers.append(self._relay.note_rover)
         self._diagnostics = Diagnostics(self._loop, self._store.orbits, is_live=not source.is_recording)
         self._loop.subscribers += [self._note_epoch, self._diagnostics.note_epoch]
         self._stopping, self._ended = threading.Event(), threading.Event()
@@ -107,6 +118,16 @@ class Service:
         """Have each epoch handed over once the feeds have it. The loop waits meanwhile, so be quick."""
         self._loop.subscribers.append(subscriber)
 
+    def subscribe_to_base(self, subscriber: Callable[[bytes], None]) -> None:
+        """Have the bytes of `rtcm_in`, if there is one, as they came. The thread that reads them waits meanwhile."""
+
+        def survive(data: bytes) -> None:
+            with self.journal.surviving("a subscriber to the base failed"):
+                subscriber(data)
+
+        if self._relay:
+            self._relay.intake.subscribers.append(survive)
+
     def start(self) -> None:
         """Returns when all is compiled. The source is read from the first moment, and its bytes wait."""
         self._intake.start()
@@ -118,6 +139,10 @@ class Service:
         for remark in self._store.orbits.remarks:
             self.journal.say(str(remark))
         warm_up(self.engine)
+        self._outgoing.warm_up()
+        if self._relay:
+            self._relay.prepare(self._store.orbits)
+            self._relay.intake.start()
         self.stage = "running"
         self._thread.start()
 
@@ -141,6 +166,8 @@ class Service:
         """Close the source, send on what has arrived, and close the ports."""
         self._stopping.set()
         self._intake.stop()
+        if self._relay:
+            self._relay.intake.stop()
         if self._thread.ident:
             self._thread.join()
         self.stage = "ended"
@@ -148,34 +175,24 @@ class Service:
         self._stack.close()
 
     def status(self) -> Status:
-        supervisor, counts, newest = self._intake.supervisor, self._loop.framer.counts, self.newest
+        newest, relay = self.newest, self._relay
         scenario, guard, now = self.settings.scenario, self.engine.guard, time.monotonic()
-        delays_s = list(self.journal.delays_s.copy())
-        source = SourceStatus(
-            supervisor.source.name,
-            supervisor.state.condition,
-            supervisor.state.message,
-            supervisor.connections,
-            self._intake.received_bytes,
-            {protocol: counts[protocol] for protocol in _PROTOCOLS},
-            counts["bad_checksums"],
-            counts["other_bytes"],
-        )
         return Status(
             stage=self.stage,
             uptime_s=round(now - self._started_at, 1),
             scenario=(scenario.name or "unnamed scenario") if scenario else None,
-            source=source,
+            source=SourceStatus.of(self._intake.supervisor, self._intake.received_bytes, self._loop.framer.counts),
             time=iso(newest.time_s) if newest else None,
             epoch_age_s=self.journal.epoch_at_s and round(now - self.journal.epoch_at_s, 3),
             reason=newest.reason if newest else "",
             epochs=replace(self.journal.epochs),
-            latency_ms=Latency(*np.round(1e3 * np.percentile(delays_s, (50, 99)), 2).tolist() if delays_s else ()),
+            latency_ms=Latency.of(self.journal.delays_s.copy()),
             guard=GuardStatus(guard is not None, guard.status() if guard else {}),
-            feeds=[replace(feed.status) for feed in self._outlets.feeds],
+            feeds=[replace(feed.status) for feed in self._feeds],
             awaiting=list(self._diagnostics.sentences.values()),
             notices=list(self.journal.notices.copy()),
             remarks=self._diagnostics.remarks,
+            base=relay.status() if relay else None,
         )
 
     def _run(self) -> None:
@@ -201,9 +218,10 @@ class Service:
         return all(feed.is_drained() for feed in self._outlets.feeds)
 
     def _pump(self) -> None:
-        loop, is_live = self._loop, not self.settings.source.is_recording
+        loop, relay, is_live = self._loop, self._relay, not self.settings.source.is_recording
         while not self._fault:
-            item, arrived_s = self._intake.get(min(max(loop.deadline_s - time.monotonic(), 1e-3), _REVIEW_STEP_S))
+            deadline_s = min(loop.deadline_s, relay.deadline_s if relay else np.inf)
+            item, arrived_s = self._intake.get(min(max(deadline_s - time.monotonic(), 1e-3), _REVIEW_STEP_S))
             if is_live and arrived_s > loop.deadline_s:
                 loop.give_up_waiting()
             if item is None:
@@ -215,6 +233,9 @@ class Service:
             elif item:
                 self._diagnostics.note_bytes(arrived_s)
                 loop.take(item, arrived_s)
+            if relay:
+                relay.advance()
+                self._fault = self._fault or relay.fault
             if time.monotonic() - self._reviewed_at > _REVIEW_STEP_S:
                 with self.journal.surviving("the status could not be brought up to date"):
                     self._review()
@@ -249,8 +270,9 @@ class Service:
 
     def _review(self) -> None:
         self._reviewed_at = time.monotonic()
-        problems = [self._intake.recording_problem, *(feed.status.problem for feed in self._outlets.feeds)]
-        for subject, text in self._diagnostics.review(problems).items():
+        problems = [self._intake.recording_problem, *(feed.status.problem for feed in self._feeds)]
+        base_link, base_remarks = (self._relay.problem, self._relay.remarks) if self._relay else ("", [])
+        for subject, text in self._diagnostics.review(problems, base_link, base_remarks).items():
             self.journal.say_seldom(text, subject)
         for remark in self.engine.corrector.remarks if self.engine.corrector else ():
             self.journal.say_once(remark.text)

@@ -1,5 +1,6 @@
 """What the live service is asked to do."""
 
+import os
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -46,6 +47,9 @@ class Settings:
     guard: bool = True
     drop_blocked: bool = False
     drop_above_m: float | None = None
+    smooth_s: float | None = None
+    rtcm_in: Source | None = None
+    """A base, whose stream goes to the receiver. It then gets the errors, and the feeds do not."""
 
     http: Endpoint | None = None
     raw: Endpoint | None = None
@@ -86,6 +90,19 @@ class Settings:
             raise InputError("--drop-blocked and --drop-above need a --scenario to tell what is affected")
         if self.drop_above_m is not None and not self.drop_above_m > 0:
             raise InputError(f"--drop-above must be more than 0 metres, not {self.drop_above_m:g}")
+        if self.rtcm_in:
+            self._check_base(self.rtcm_in)
+
+    def _check_base(self, base: Source) -> None:
+        if not self.source.is_writable:
+            raise InputError(
+                f"--rtcm-in writes to a receiver on a serial port or tcp://, and {self.source.name} is not one; "
+                "for recordings use `mustard correct --onto-base`"
+            )
+        if os.path.realpath(base.name) == os.path.realpath(self.source.name):
+            raise InputError(f"--rtcm-in takes the base's stream, and {base.name} is the receiver itself")
+        if self.smooth_s is not None:
+            raise InputError("--smooth changes the rover's own observations, which --rtcm-in leaves as they are")
 
 
 class Input(TypedDict):

@@ -1,13 +1,18 @@
 """The state of the service, as `/api/status` gives it."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
+import numpy as np
+
+from drivers.transport.supervisor import Supervisor
 from hil.feeds.feed import FeedStatus
 from hil.live.journal import EpochCounts
 from mustard.correction.guard import SignalStatus
 
 Stage = Literal["compiling", "running", "ended"]
+_PROTOCOLS = "ubx", "rtcm", "nmea"
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,20 @@ class SourceStatus:
     bad_checksums: int
     unframed_bytes: int
 
+    @classmethod
+    def of(cls, supervisor: Supervisor, received_bytes: int, counts: Mapping[str, int]) -> Self:
+        """`counts` are a `Framer`'s."""
+        return cls(
+            supervisor.source.name,
+            supervisor.state.condition,
+            supervisor.state.message,
+            supervisor.connections,
+            received_bytes,
+            {protocol: counts[protocol] for protocol in _PROTOCOLS},
+            counts["bad_checksums"],
+            counts["other_bytes"],
+        )
+
 
 @dataclass(frozen=True)
 class GuardStatus:
@@ -36,6 +55,26 @@ class Latency:
 
     p50: float | None = None
     p99: float | None = None
+
+    @classmethod
+    def of(cls, delays_s: Collection[float]) -> Self:
+        return cls(*np.round(1e3 * np.percentile(list(delays_s), (50, 99)), 2).tolist() if delays_s else ())
+
+
+@dataclass(frozen=True)
+class BaseStatus:
+    """The stream of `--rtcm-in`. The feed named `receiver` tells how it is written."""
+
+    source: SourceStatus
+    time: str | None
+    """Of its newest epoch, in GPS time."""
+    epoch_age_s: float | None
+    """Since that was passed on."""
+    reason: str
+    """Why that passed unchanged, or empty."""
+    epochs_corrected: int
+    epochs_passed_through: int
+    latency_ms: Latency
 
 
 @dataclass(frozen=True)
@@ -59,3 +98,4 @@ class Status:
     """The latest lines of the log, each after its date and time in UTC."""
     remarks: list[str]
     """What the decoder skipped or assumed, with counts."""
+    base: BaseStatus | None = None

@@ -27,7 +27,7 @@ _ROWS = 24
 
 def warm_up(engine: Engine) -> None:
     """Leaves the state of `engine` as it was."""
-    observations = _made_up_epoch()
+    observations = made_up_epoch()
     position_ecef_m, local = frames.ecef_from_geodetic([45.0], 0.0, 0.0), frames.ecef_from_local([45.0], 0.0)
     poses = Poses(observations.times_s, position_ecef_m, local, frames.local_from_scene([0.0], 1.0, 1.0))
     sky = look_at(observations, Orbits(nominal_ephemerides(_TIME_S)), poses)
@@ -44,7 +44,7 @@ def warm_up(engine: Engine) -> None:
                 corrected_frames(message, errors_m, errors_m)
 
 
-def _made_up_epoch() -> Observations:
+def made_up_epoch() -> Observations:
     satellite = np.array([f"G{number + 1:02}" for number in range(_ROWS)])
     code_m, never = np.full(_ROWS, 2.2e7), np.zeros(_ROWS, bool)
     return Observations(

@@ -1,6 +1,6 @@
 """The work of `mustard correct`: from a recorded file to a corrected one."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
@@ -16,10 +16,13 @@ from hil.output.files import Outputs, has_folder
 from hil.output.provenance import scenario_files
 from hil.output.spreadsheet import write_csv
 from hil.recording.loading import Recording, load_recording
+from hil.site.onto_base import added_errors, read_base, show_added
 from hil.site.outcome import show_outcome
-from mustard.arrays import Bools
+from mustard.arrays import Bools, Floats
 from mustard.correction.corrections import Corrections
 from mustard.correction.corrector import Corrector
+from mustard.delivery.onto_base import Transfer
+from mustard.delivery.smoothing import LONGEST_ON_ONE_BAND_S, CarrierSmoother, with_excess
 from mustard.errors import InputError
 from mustard.gpstime import to_datetime64
 from mustard.observations import Observations, Station
@@ -29,6 +32,7 @@ from mustard.sky import Sky
 
 _ROWS_AT_ONCE = 200_000
 _PACKINGS = (".gz", ".bz2", ".zip", ".z")
+_ONTO_BASE = "BASE WITH A ROVER'S ERRORS ADDED: USE WITH THAT ROVER ONLY"
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Extras:
     sigma: bool = False
     drop_blocked: bool = False
     drop_above_m: float | None = None
+    smooth_s: float | None = None
 
     def __post_init__(self) -> None:
         if self.drop_above_m is not None and not self.drop_above_m > 0:
@@ -51,37 +56,80 @@ class Extras:
 def correct_file(
     path: Path, nav: list[Path], scenario_name: str, use: list[str], date: str | None, output: Path, extras: Extras
 ) -> None:
+    smoother = None if extras.smooth_s is None else CarrierSmoother(extras.smooth_s)
     scenario = load_scenario(scenario_name)
     corrector = Corrector(scenario, use)
-    kind = identify(path)
-    navigation = _navigation_path(output) if kind is Kind.LOG and has_folder(output) else None
+    navigation = _navigation_path(output) if identify(path) is Kind.LOG and has_folder(output) else None
     written = [target for target in (output, navigation, extras.csv) if target]
     with Outputs([path, *nav, *scenario_files(scenario_name, scenario)]) as outputs:
         staged_output = outputs.claim(output, named=True)
         staged_navigation = navigation and outputs.claim(navigation)
         staged_csv = extras.csv and outputs.claim(extras.csv, named=True)
-        recording = load_recording([path], nav, scenario, None, date)
-        observations = recording.observations
-        if observations.corrected:
-            raise InputError("this file has been corrected already; correct the original", path)
-        warn([*recording.remarks, *corrector.warnings(_station(recording), observations.times_s[0])])
-        with progress("Correcting") as advance:
-            corrections, el_deg = _corrections(corrector, recording, extras, staged_csv, advance)
-        warn(corrector.remarks)
-        drop = extras.dropped(corrections)
-        if drop.all():
-            raise InputError("every observation would be dropped; raise --drop-above, or check the scene")
-        comment = f"{Path(scenario_name).name}: {','.join(use if corrector.calibration else ['scene'])}"
-        if kind is Kind.OBSERVATIONS:
-            errors = corrections.code_m, corrections.carrier_m
-            sigma_m = corrections.code_sigma_m if extras.sigma else None
-            warn(rewrite(path, staged_output, observations, *errors, comment, drop if drop.any() else None, sigma_m))
-        else:
-            _write_anew(staged_output, recording.as_read, corrections, drop, comment, extras.sigma)
+        recording = _original(path, nav, corrector, date)
+        comments = [_sources(scenario_name, corrector, use)]
+        if smoother:
+            comments += _declared(smoother.interval_s, recording.observations)
+        corrections, drop, el_deg = _corrections(corrector, smoother, recording, extras, staged_csv)
+        errors_m = corrections.code_m, corrections.carrier_m
+        sigma_m = corrections.code_sigma_m if extras.sigma else None
+        _write([path], staged_output, recording.as_read, errors_m, drop, comments, sigma_m)
         if staged_navigation:
             write_navigation(staged_navigation, recording.orbits.ephemerides)
     show_outcome(recording, el_deg, corrections, drop)
     say(f"Wrote {', '.join(map(str, written))}")
+
+
+def correct_base(
+    rover: Path,
+    bases: list[Path],
+    nav: list[Path],
+    scenario_name: str,
+    use: list[str],
+    date: str | None,
+    output: Path,
+    extras: Extras,
+) -> None:
+    """As `correct_file`, but what is written is the base's file, with the rover's errors added."""
+    if extras.sigma or extras.smooth_s is not None:
+        option = "--sigma" if extras.sigma else "--smooth"
+        raise InputError(f"{option} changes the rover's own file, which --onto-base leaves as it is")
+    scenario = load_scenario(scenario_name)
+    corrector = Corrector(scenario, use)
+    with Outputs([rover, *bases, *nav, *scenario_files(scenario_name, scenario)]) as outputs:
+        staged_output = outputs.claim(output, named=True)
+        staged_csv = extras.csv and outputs.claim(extras.csv, named=True)
+        recording = _original(rover, nav, corrector, date)
+        base = read_base(bases, recording, date)
+        warn([*base.remarks, *corrector.base_warnings(base.station)])
+        corrections, drop, _ = _corrections(corrector, None, recording, extras, staged_csv)
+        added = added_errors(Transfer(scenario, use, recording.orbits), base, recording, corrections, drop)
+        comments = [_sources(scenario_name, corrector, use), _ONTO_BASE, f"rover: {rover.name}"]
+        _write(bases, staged_output, base, (-added.code_m, -added.carrier_m), added.dropped, comments)
+    show_added(base, added)
+    say(f"Wrote {', '.join(map(str, filter(None, (output, extras.csv))))}")
+
+
+def _original(path: Path, nav: list[Path], corrector: Corrector, date: str | None) -> Recording:
+    recording = load_recording([path], nav, corrector.predictor.scenario, None, date)
+    if recording.observations.corrected:
+        raise InputError("this file has been corrected already; correct the original", path)
+    warn([*recording.remarks, *corrector.warnings(_station(recording), recording.observations.times_s[0])])
+    return recording
+
+
+def _sources(scenario_name: str, corrector: Corrector, use: list[str]) -> str:
+    return f"{Path(scenario_name).name}: {','.join(use if corrector.calibration else ['scene'])}"
+
+
+def _declared(smooth_s: float, observations: Observations) -> list[str]:
+    """The header's comments on the smoothing."""
+    if smooth_s <= observations.interval_s:
+        warn([f"--smooth {smooth_s:g} does nothing to epochs that are {observations.interval_s:g} s apart"])
+    on_one_band_s = min(smooth_s, LONGEST_ON_ONE_BAND_S)
+    return [
+        f"CODE SMOOTHED BY THE CARRIER OVER {smooth_s:g} S",
+        f"DIVERGENCE-FREE ON TWO BANDS; OVER {on_one_band_s:g} S ON ONE",
+    ]
 
 
 def _station(recording: Recording) -> Station:
@@ -96,27 +144,36 @@ def _navigation_path(output: Path) -> Path:
 
 
 def _corrections(
-    corrector: Corrector, recording: Recording, extras: Extras, csv: Path | None, advance: Callable[[float], None]
-) -> tuple[Corrections, NDArray[np.float32]]:
+    corrector: Corrector, smoother: CarrierSmoother | None, recording: Recording, extras: Extras, csv: Path | None
+) -> tuple[Corrections, Bools, NDArray[np.float32]]:
     """Run the corrector over the recording in chunks, so that only the results are ever held whole.
 
-    They are the corrections and the elevations.
+    They are the corrections with any smoothing, the rows to drop, and the elevations.
     """
     count = len(recording.observations)
     whole = Corrections(np.empty(count), np.empty(count), np.empty(count), np.empty(count, bool), np.empty(count))
-    el_deg = np.empty(count, np.float32)
-    for rows, part, sky in recording.parts(_ROWS_AT_ONCE):
-        corrections = recording.carriers.spared(part, corrector.correct(part, sky))
-        el_deg[rows] = sky.el_deg
-        for field in fields(Corrections):
-            getattr(whole, field.name)[rows] = getattr(corrections, field.name)
-        if csv:
-            _append_rows(csv, part, sky, corrections, extras.dropped(corrections))
-        advance(rows.stop / count)
-    return whole, el_deg
+    drop, el_deg = np.empty(count, bool), np.empty(count, np.float32)
+    with progress("Correcting") as advance:
+        for rows, part, sky in recording.parts(_ROWS_AT_ONCE):
+            corrections = recording.carriers.spared(part, corrector.correct(part, sky))
+            drop[rows], el_deg[rows] = extras.dropped(corrections), sky.el_deg
+            excess_m = smoother.excess_m(part, corrections) if smoother else None
+            if csv:
+                _append_rows(csv, part, sky, corrections, drop[rows], excess_m)
+            if excess_m is not None:
+                corrections = with_excess(corrections, excess_m)
+            for field in fields(Corrections):
+                getattr(whole, field.name)[rows] = getattr(corrections, field.name)
+            advance(rows.stop / count)
+    warn(corrector.remarks)
+    if drop.all():
+        raise InputError("every observation would be dropped; raise --drop-above, or check the scene")
+    return whole, drop, el_deg
 
 
-def _append_rows(path: Path, observations: Observations, sky: Sky, corrections: Corrections, drop: Bools) -> None:
+def _append_rows(
+    path: Path, observations: Observations, sky: Sky, corrections: Corrections, drop: Bools, excess_m: Floats | None
+) -> None:
     columns = {
         "time": to_datetime64(observations.time_s),
         "satellite": observations.satellite,
@@ -125,20 +182,32 @@ def _append_rows(path: Path, observations: Observations, sky: Sky, corrections: 
         "el_deg": sky.el_deg,
         **{field.name: getattr(corrections, field.name) for field in fields(Corrections)},
         "dropped": drop,
+        **({} if excess_m is None else {"smoothing_m": excess_m}),
     }
     write_csv(path, columns, {"az_deg": 3, "el_deg": 3, "carrier_m": 5, "carrier_sigma_m": 5}, append=True)
 
 
-def _write_anew(
-    path: Path, observations: Observations, corrections: Corrections, drop: Bools, comment: str, with_sigma: bool
+def _write(
+    sources: Sequence[Path],
+    path: Path,
+    observations: Observations,
+    errors_m: tuple[Floats, Floats],
+    drop: Bools,
+    comments: list[str],
+    sigma_m: Floats | None = None,
 ) -> None:
+    """The observations less their code and carrier errors. One RINEX file keeps its form; all else is written anew."""
+    if len(sources) == 1 and identify(sources[0]) is Kind.OBSERVATIONS:
+        dropped = drop if drop.any() else None
+        warn(rewrite(sources[0], path, observations, *errors_m, comments[0], dropped, sigma_m, comments[1:]))
+        return
+    code_m, carrier_m = errors_m
     corrected = replace(
         observations,
-        code_m=observations.code_m - np.nan_to_num(corrections.code_m),
+        code_m=observations.code_m - np.nan_to_num(code_m),
         phase_cycles=observations.phase_cycles
-        - np.nan_to_num(corrections.carrier_m * observations.frequency_hz / SPEED_OF_LIGHT_M_S),
+        - np.nan_to_num(carrier_m * observations.frequency_hz / SPEED_OF_LIGHT_M_S),
         slip=observations.slips_carried(~drop),
         corrected=True,
     )
-    sigma_m = corrections.code_sigma_m[~drop] if with_sigma else None
-    write_observations(path, corrected.select(~drop), [comment], code_sigma_m=sigma_m)
+    write_observations(path, corrected.select(~drop), comments, None if sigma_m is None else sigma_m[~drop])

@@ -18,6 +18,10 @@ _JUMP_S = 1.0
 _LONGEST_BURST_FRAMES = 1000
 
 
+def played_step_s(step_s: float) -> float:
+    return step_s if abs(step_s) <= _LONGEST_GAP_S else _JUMP_S
+
+
 def _frames(log: FileSource) -> Iterator[Frame]:
     framer = Framer()
     for item in Supervisor(log):
@@ -37,7 +41,7 @@ def recorded_bursts(log: FileSource) -> Iterator[Burst]:
         step_s = decoder.time_s - latest_s if decoder.time_s and latest_s else 0.0
         if step_s > _SAME_EPOCH_S or step_s < -_LONGEST_GAP_S:
             yield burst
-            burst = Burst(burst.time_s + (step_s if abs(step_s) <= _LONGEST_GAP_S else _JUMP_S), [])
+            burst = Burst(burst.time_s + played_step_s(step_s), [])
             latest_s = decoder.time_s
         elif len(burst.frames) >= _LONGEST_BURST_FRAMES:
             yield burst

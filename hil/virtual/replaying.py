@@ -2,11 +2,12 @@
 
 import signal
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
+from drivers.kinds import Kind, identify
 from drivers.transport.log_file import FileSource
 from drivers.transport.ports import Port, open_port
 from drivers.transport.serial_port import BAUD_RATES
@@ -15,15 +16,30 @@ from hil.virtual.faults import MEASUREMENT_FAULTS, Fault, Faults
 from hil.virtual.firmware import Firmware
 from hil.virtual.player import Burst, Playback, Player
 from hil.virtual.recording import recorded_bursts
+from hil.virtual.rinex_stream import RinexStream
 from mustard.errors import InputError
 from mustard.gpstime import from_datetime
 from mustard.parsing.dates import read_moment
 
 
-def log_bursts(log: Path, faults: Faults) -> Iterable[Burst]:
+def file_bursts(paths: Sequence[Path], nav: Sequence[Path], faults: Faults) -> Iterable[Burst]:
+    """Of one log, or of RINEX files."""
     if wanted := MEASUREMENT_FAULTS & set(faults):
         raise InputError(f"a log's measurements are played as they are; '{min(wanted)}' needs --virtual")
-    return recorded_bursts(FileSource(log))
+    others = [path for path in paths if not (path.is_file() and identify(path) is Kind.OBSERVATIONS)]
+    if not others:
+        stream = RinexStream(paths, nav)
+        warn(stream.remarks)
+        return _then_remarks(stream)
+    log = FileSource(others[0])
+    if len(paths) > 1 or nav:
+        raise InputError("a log is played alone and as it is; several files and --nav are for RINEX", others[0])
+    return recorded_bursts(log)
+
+
+def _then_remarks(stream: RinexStream) -> Iterator[Burst]:
+    yield from stream
+    warn(stream.left_out)
 
 
 def start_time_s(text: str) -> float:

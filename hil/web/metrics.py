@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict
 
-from hil.live.status import Status
+from hil.live.status import Latency, Status
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -18,7 +18,6 @@ def metrics_text(status: Status) -> str:
     def by_feed(count: str) -> _Values:
         return "feed", {feed.name: getattr(feed, count) for feed in status.feeds}
 
-    delays_s = {name: ms and ms / 1e3 for name, ms in asdict(status.latency_ms).items()}
     table: list[tuple[str, str, _Values]] = [
         ("uptime_seconds", "Time since the start.", status.uptime_s),
         ("source_up", "Whether valid frames are arriving.", int(source.state == "receiving")),
@@ -31,7 +30,7 @@ def metrics_text(status: Status) -> str:
         ("epochs_passed_through_total", "Epochs sent on unchanged.", epochs.passed_through),
         ("epochs_failed_total", "Epochs at which an error was raised.", epochs.failed),
         ("epoch_age_seconds", "Time since the newest epoch.", status.epoch_age_s),
-        ("latency_seconds", "From arrival until all clients were sent an epoch.", ("percentile", delays_s)),
+        ("latency_seconds", "From arrival until all clients were sent an epoch.", _delays_s(status.latency_ms)),
         ("guard_weight", "Share of the correction applied.", ("signal", {n: s.weight for n, s in guard.items()})),
         ("feed_clients", "Clients connected.", by_feed("clients")),
         ("feed_bytes_total", "Bytes published.", by_feed("published_bytes")),
@@ -39,7 +38,21 @@ def metrics_text(status: Status) -> str:
         ("feed_refused_clients_total", "Clients refused.", by_feed("refused_clients")),
         ("feed_dropped_bytes_total", "Bytes that a serial port could not take.", by_feed("dropped_bytes")),
     ]
+    if base := status.base:
+        table += [
+            ("base_up", "Whether valid frames are arriving from the base.", int(base.source.state == "receiving")),
+            ("base_connections_total", "Times that the base was opened.", base.source.connections),
+            ("base_bytes_total", "Bytes received from the base.", base.source.received_bytes),
+            ("base_epochs_corrected_total", "Base epochs with the rover's errors added.", base.epochs_corrected),
+            ("base_epochs_passed_through_total", "Base epochs sent on unchanged.", base.epochs_passed_through),
+            ("base_epoch_age_seconds", "Time since the base's newest epoch.", base.epoch_age_s),
+            ("base_latency_seconds", "From a base epoch's arrival until it was passed on.", _delays_s(base.latency_ms)),
+        ]
     return "".join(_family(f"mustard_{name}", meaning, values) for name, meaning, values in table)
+
+
+def _delays_s(latency: Latency) -> _Values:
+    return "percentile", {name: ms and ms / 1e3 for name, ms in asdict(latency).items()}
 
 
 def _family(name: str, meaning: str, values: _Values) -> str:

@@ -36,6 +36,7 @@ class Motion:
         site_ecef_m = fixed_ecef_m(platform.site) if platform.site else self._fixed_ecef_m
         self._origin = moving_origin(position, site_ecef_m, self.remarks) if position else None
         self._fixed_local = None if self._fixed_ecef_m is None else _ecef_from_local(self._fixed_ecef_m)
+        self.travels = self._origin is not None
         self.in_orbit = bool(self._origin and self._origin.in_orbit)
 
         self._takes_reports = platform.attitude in ("auto", "receiver")

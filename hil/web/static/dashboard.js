@@ -58,6 +58,7 @@ function showStatus(status, reception) {
     ["less prediction", fixed(reception.residual_rms_m, 2, " m")],
     ["epochs", epochs.received.toLocaleString("en")],
     ["delay, median", fixed(latency.p50, 1, " ms")],
+    ...(status.base ? [["base", status.base.source.state], ["base's age", fixed(status.base.epoch_age_s, 1, " s")]] : []),
   ]);
   setText("feeds-note", `epochs uncorrected: ${epochs.passed_through}, failed: ${epochs.failed}`);
   setTable(

@@ -1,0 +1,72 @@
+"""The work of `mustard correct --onto-base`: the base's file, with the rover's errors added."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from drivers.files import read_observations
+from hil.output.console import progress, say, show_table, warn
+from hil.recording.loading import Recording
+from mustard.arrays import Bools
+from mustard.correction.corrections import Corrections
+from mustard.delivery.onto_base import Added, RoverErrors, Transfer
+from mustard.errors import InputError
+from mustard.gpstime import span_text
+from mustard.observations import Observations
+from mustard.parsing.dates import optional_moment
+
+_ROWS_AT_ONCE = 200_000
+_SAME_PLACE_M = 0.001
+
+
+def read_base(paths: Sequence[Path], rover: Recording, date: str | None) -> Observations:
+    """An RTCM log is dated by the rover, unless it names its week or a date is given."""
+    own = rover.observations
+    base = read_observations(paths, date_s=optional_moment(date) or own.times_s[0])
+    names = ", ".join(map(str, paths))
+    if base.corrected:
+        raise InputError("this base has been corrected already; give the original", names)
+    if len(base) == len(own) and np.allclose(base.code_m, own.code_m, rtol=0, atol=_SAME_PLACE_M, equal_nan=True):
+        raise InputError("this base holds the rover's own observations; --base takes the other station's", names)
+    return replace(base, glonass_channels={**own.glonass_channels, **base.glonass_channels})
+
+
+def added_errors(
+    transfer: Transfer, base: Observations, rover: Recording, corrections: Corrections, dropped: Bools
+) -> Added:
+    moves = rover.away if rover.away.any() else np.full(len(rover.away), not rover.movement.stands)
+    errors = RoverErrors.of(rover.observations, corrections, dropped, rover.poses.without_attitude(moves))
+    if not (common := errors.shares(base.times_s)).any():
+        spans = (span_text(*one.times_s[[0, -1]]) for one in (rover.observations, base))
+        raise InputError("the rover ({}) and the base ({}) have no epoch in common".format(*spans))
+    if moves.all():
+        raise InputError("the rover moves, and --onto-base is for one that stands; correct the rover's own file")
+    if not common.all():
+        text = "get at most what the directions alone predict, as the rover has no epoch there"
+        warn([f"{np.count_nonzero(~common)} of the base's {len(common)} epochs {text}"])
+    parts, step = [], max(_ROWS_AT_ONCE * len(base.times_s) // len(base), 1)
+    with progress("Adding to the base") as advance:
+        for start in range(0, len(base.times_s), step):
+            parts.append(transfer.errors(base.epochs(start, start + step), errors, rover.carriers.spared))
+            advance(min((start + step) / len(base.times_s), 1.0))
+    added = Added._make(map(np.concatenate, zip(*parts, strict=True)))
+    if np.isnan(added.code_m).all():
+        raise InputError("the base has no band of any satellite for which the rover's error is known")
+    return added
+
+
+def show_added(base: Observations, added: Added) -> None:
+    names, signal = base.signals
+    total, changed, dropped, code_m2, carrier_m2 = (
+        np.bincount(signal, weights, len(names))
+        for weights in (None, np.isfinite(added.code_m), added.dropped, *np.nan_to_num(added[:2]) ** 2)
+    )
+    code_m, carrier_m = np.sqrt(np.array([code_m2, carrier_m2]) / np.maximum(changed, 1))
+    counts = np.array([total, changed, dropped], np.int64).T
+    show_table(
+        ("base's signal", "observations", "changed", "dropped", "code RMS (m)", "carrier RMS (mm)"),
+        ((name, *counts[n], f"{code_m[n]:.3f}", f"{1000 * carrier_m[n]:.1f}") for n, name in enumerate(names)),
+    )
+    say("Use this base with the rover's original file, and with no other rover.")

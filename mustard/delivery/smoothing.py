@@ -77,7 +77,8 @@ class CarrierSmoother:
             observations.times_s,
             np.searchsorted(observations.epoch, np.arange(len(observations.times_s) + 1)),
             np.column_stack([link, system, name[own], name[partner]]),
-            slip[own] | slip[partner],
+            slip[own],
+            slip[partner],
             observations.code_m - np.nan_to_num(corrections.code_m) - phase_m[own],
             phase_m[own] - phase_m[partner],
             2 / ((hz[own] / hz[partner]) ** 2 - 1),
@@ -125,11 +126,15 @@ def _hatch(
     first_row: Ints,
     names: Ints,
     slip: Bools,
+    partner_slip: Bools,
     apart_m: Floats,
     geometry_free_m: Floats,
     factor: Floats,
 ) -> Floats:
-    """`names` has each row's link, system, carrier and partner; `apart_m` is P − Φ."""
+    """`names` has each row's link, system, carrier and partner; `apart_m` is P − Φ.
+
+    Where the partner comes, goes or reports a slip, that one step is taken on one band.
+    """
     excess_m, on_two = np.full(len(slip), np.nan), np.zeros(len(slip), np.bool_)
     for epoch in range(len(times_s)):
         start, stop = first_row[epoch], first_row[epoch + 1]
@@ -139,7 +144,7 @@ def _hatch(
             is_gap = step_s > _SHORTEST_GAP_S and step_s > _GAP_STEPS * state[_STEP]
             if slip[row] or is_gap or not step_s > 0.0 or names[row, 2] != state[_CARRIER]:
                 continue
-            on_two[row] = names[row, 3] >= 0 and names[row, 3] == state[_PARTNER]
+            on_two[row] = names[row, 3] >= 0 and names[row, 3] == state[_PARTNER] and not partner_slip[row]
             turned_m = geometry_free_m[row] - state[_GEOMETRY_FREE] if on_two[row] else 0.0
             if abs(turned_m) <= _SLIP_M + _IONOSPHERE_M_S * step_s:
                 change_m = apart_m[row] - state[_APART] - (factor[row] * turned_m if on_two[row] else 0.0)

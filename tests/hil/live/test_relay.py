@@ -165,7 +165,7 @@ def test_what_cannot_work_is_refused(rover, tmp_path):
 
 def test_smoothing_live_gives_the_files_numbers_and_msm_declares_it(tmp_path):
     scenario, log = wall(), tmp_path / "log.ubx"
-    log.write_bytes(joined(virtual_epochs(scenario, 10, signals=SIGNALS)))
+    log.write_bytes(joined(virtual_epochs(scenario, 15, signals=("G1C", "G2L", "E1C"))))
     (tmp_path / "site.yaml").write_text(dump_scenario(scenario, tmp_path))
     correct(log, str(tmp_path / "site.yaml"), tmp_path / "out.rnx", smooth=200.0)
     played, expected = play(log, scenario, smooth_s=200.0, nav=(log,)), read_observations(tmp_path / "out.rnx")
@@ -175,14 +175,14 @@ def test_smoothing_live_gives_the_files_numbers_and_msm_declares_it(tmp_path):
 
     def declared(stream):
         return {
-            (m.identity, m.DF417, m.DF418) for _, m in RTCMReader(BytesIO(stream)) if m.identity[2:] in ("77", "87")
+            (m.identity, m.DF417, m.DF418) for _, m in RTCMReader(BytesIO(stream)) if m.identity[2:] in ("77", "97")
         }
 
     plain = play(log, None).rtcm
     (tmp_path / "log.rtcm3").write_bytes(plain)
     in_place = play(tmp_path / "log.rtcm3", None, smooth_s=200.0, date_s=DEFAULT_START_S).raw
-    assert declared(plain) == {("1077", 0, 0), ("1087", 0, 0)}
-    assert declared(played.rtcm) == declared(in_place) == {("1077", 1, 4), ("1087", 0, 3)}
+    assert declared(plain) == {("1077", 0, 0), ("1097", 0, 0)}
+    assert declared(played.rtcm) == declared(in_place) == {("1077", 1, 4), ("1097", 0, 3)}
 
 
 def test_the_real_baseline_played_live_gives_rtklib_the_numbers_of_onto_base(shared, tmp_path):

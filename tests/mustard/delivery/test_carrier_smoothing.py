@@ -84,7 +84,7 @@ def test_it_starts_again(event):
     at, first_band = own & (observations.epoch == 400), observations.signal == "G1C"
     observations = replace(
         observations,
-        slip=at & ~first_band & (event == "flag"),
+        slip=at & (event == "flag"),
         half_cycle=own & ~after & (event == "half cycle"),
     )
     cycles = {"one cycle": first_band * 1, "77 and 60 cycles": np.where(first_band, 77, 60)}.get(event, 0)
@@ -95,6 +95,14 @@ def test_it_starts_again(event):
     found_m = smoothed(observations.select(kept))
     np.testing.assert_array_equal(found_m[at[kept]], observations.code_m[at])
     assert rms((found_m - true_m[kept])[(own & (observations.epoch > 500))[kept]]) < 0.07
+
+
+def test_a_slip_that_the_other_band_reports_costs_this_one_nothing():
+    observations, true_m = made_up(ionosphere_m_s=0.002)
+    second = observations.signal == "G2W"
+    observations.phase_cycles[:] += 5 * second * (observations.epoch // 100)
+    left_m = smoothed(replace(observations, slip=second & (observations.epoch % 100 == 0))) - true_m
+    assert rms(left_m[~second & (observations.epoch > 200)]) < 0.05
 
 
 @pytest.mark.parametrize("drift", ["0.7 m/s", "0.02 m/s", "uneven"])

@@ -7,11 +7,12 @@ import struct
 import subprocess
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from http.client import HTTPConnection
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import psutil
 
@@ -36,6 +37,12 @@ class Server:
         """What an open dashboard asks for each second."""
         return {route: self.get(route) for route in _DASHBOARD_ROUTES}
 
+    def workers(self) -> list[psutil.Process]:
+        """The process in which a station does its duties, while there is one."""
+        with suppress(psutil.Error):
+            return [child for child in self.process.children() if "hil.station.worker" in child.cmdline()]
+        return []
+
     def connect(self, name: str, request: bytes = b"") -> socket.socket:
         client = socket.create_connection(("127.0.0.1", self.ports[name]))
         client.sendall(request)
@@ -43,16 +50,18 @@ class Server:
 
 
 @contextmanager
-def serving(source: str) -> Iterator[Server]:
+def serving(
+    source: object, options: Sequence[object] = ("--scenario", "yard"), log: IO[str] | int = subprocess.DEVNULL
+) -> Iterator[Server]:
     names = "http", "raw", "rtcm", "caster"
-    command = [*MUSTARD, "serve", source, "--scenario", "yard", "--no-cache", *(f"--{name}=0" for name in names)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+    command = [*MUSTARD, "serve", *map(str, (source, *options)), "--no-cache", *(f"--{name}=0" for name in names)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as process:
         try:
             assert process.stdout
             lines = [process.stdout.readline() for _ in names]
             ports = {line.split()[0]: int(re.findall(r":(\d+)", line)[0]) for line in lines}
             server = Server(psutil.Process(process.pid), ports)
-            while server.get("status")["stage"] != "running":
+            while server.get("status")["stage"] == "compiling":
                 time.sleep(0.2)
             yield server
         finally:
@@ -81,3 +90,10 @@ def epoch_time_s(frame: bytes) -> float | None:
         return None
     of_week_s, week = struct.unpack_from("<dH", frame, 6)
     return float(week * WEEK_S + of_week_s)
+
+
+def peak_mb(process: psutil.Process) -> float:
+    """The most that it has held so far, on Linux; 0 once it has ended."""
+    with suppress(OSError, IndexError):
+        return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[0]) * 1024 / 1e6
+    return 0.0

@@ -25,5 +25,5 @@ def test_reading_rinex_imports_no_lazy_library(tmp_path):
 
 
 def test_the_live_warm_up_imports_pyubx2():
-    program = "import types; from hil.live.warm_up import warm_up; warm_up(types.SimpleNamespace(corrector=None))"
+    program = "from hil.live.warm_up import warm_up; warm_up(None)"
     assert imported_by("-c", program) & LAZY == {"pyubx2"}

@@ -1,5 +1,6 @@
 """`mustard serve`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +17,12 @@ _DEFAULT_HTTP = "8080"
 def serve(
     source: live_options.SourceArgument,
     scenario: ScenarioOption = None,
+    station: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Record there, calibrate each day, and keep the site's history.")
+    ] = None,
+    station_disk: Annotated[
+        float | None, Option(metavar="GB", help="What that folder may take; old recordings make room [default: 10].")
+    ] = None,
     http: Annotated[
         str | None,
         Option(metavar=_PORT, help="The dashboard and the API [default: 8080, if there is no other output]."),
@@ -80,6 +87,8 @@ def serve(
     from hil.feeds.caster import Mount
     from hil.live import running, settings
     from hil.live.service import Service
+    from hil.station.folder import occupying
+    from hil.station.keeper import Keeper
     from hil.web.dashboard import attach_dashboard
 
     if not any((http, raw, rtcm, caster, serial_out, pty)):
@@ -92,12 +101,16 @@ def serve(
         base, gga, password_file = source_for(rtcm_in, rtcm_in_baud, gga, password_file), None, None
     elif rtcm_in_baud is not None:
         raise InputError("--rtcm-in-baud goes with --rtcm-in")
+    if station_disk is not None and station is None:
+        raise InputError("--station-disk goes with --station")
     chosen = settings.Settings(
         **settings.of_input(source, scenario, nav, date, baud, gga, password_file, pashr_flip),
         cache=cache,
         configure=configure,
         give_up_s=give_up,
         record=record,
+        station=station,
+        station_disk_gb=settings.STATION_DISK_GB if station_disk is None else station_disk,
         speed=speed,
         wait=wait,
         use=use.lower().replace(",", " ").split(),
@@ -119,7 +132,8 @@ def serve(
         open_feeds=allow_open_feeds,
         most_clients=max_clients,
     )
-    service = Service(chosen, running.log)
-    attach_dashboard(service)
-    running.run(service)
+    with occupying(station) if station else nullcontext() as folder:
+        service = Service(chosen, running.log)
+        attach_dashboard(service, Keeper(service, folder) if folder else None)
+        running.run(service)
     running.sum_up(service)

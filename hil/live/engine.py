@@ -61,7 +61,7 @@ class Engine:
     def __init__(self, settings: Settings, orbits: Orbits) -> None:
         self._settings, self._orbits = settings, orbits
         self.corrector: Corrector | None = None
-        self.guard = Guard() if settings.scenario and settings.guard else None
+        self.guard: Guard | None = None
         scenario = settings.scenario or Scenario(format=1)
         self.motion = Motion(scenario)
         self.poses = PoseFinder(scenario, self.motion)
@@ -69,19 +69,17 @@ class Engine:
         self._recent = RecentSignals()
         self.screen = RunningScreen(orbits)
 
-    def prepare(self) -> None:
-        """Make the corrector. On the first run this compiles, so it is left until the ports and the source are open."""
-        if self._settings.scenario:
-            corrector = Corrector(self._settings.scenario, self._settings.use)
-            corrector.warm_up()
-            self.corrector = corrector
+    def install(self, corrector: Corrector | None) -> None:
+        """Between two epochs. The guard starts again, for what it knew was of other corrections."""
+        self.corrector = corrector
+        self.guard = Guard() if corrector and self._settings.guard else None
 
     def process(self, observations: Observations) -> EpochResult:
         observations = self.screen.carriers.mended(observations)
         pose = self.poses.at(observations, self._orbits)
         sky = look_at(observations, self._orbits, pose.poses)
         if not self.corrector:
-            return passed_through(observations, "there is no scenario", pose, sky)
+            return passed_through(observations, self._settings.why_uncorrected, pose, sky)
         # The corrector sees every epoch, as it would in a file, so that its filters stay the same.
         predicted = self.screen.carriers.spared(observations, self.corrector.correct(observations, sky))
         if self._has_left_the_site():

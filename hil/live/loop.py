@@ -50,6 +50,7 @@ class Loop:
         self.newest: EpochResult | None = None
         self.subscribers: list[Callable[[EpochResult], None]] = []
         self.view_subscribers: list[Callable[[SatelliteView], None]] = []
+        self.frame_subscribers: list[Callable[[bytes], None]] = []
         self.pace: Callable[[float | None], None] | None = None
         """Called with the stream's time after each frame; that of a log sleeps."""
         self.deadline_s = np.inf
@@ -93,6 +94,8 @@ class Loop:
 
     def _take_frames(self, frames: list[Frame]) -> None:
         for frame in frames:
+            for subscriber in self.frame_subscribers:
+                subscriber(frame.data)
             if self.pace:
                 self._release()
             messages: list[Message] = []

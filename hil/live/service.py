@@ -3,11 +3,12 @@
 import socket
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -28,19 +29,35 @@ from hil.live.outgoing import Outgoing
 from hil.live.outlets import Outlets
 from hil.live.relay.relay import Relay
 from hil.live.settings import Settings
-from hil.live.status import GuardStatus, Latency, SourceStatus, Stage, Status
+from hil.live.status import CalibrationStatus, GuardStatus, Latency, SourceStatus, Stage, Status
 from hil.live.warm_up import warm_up
 from hil.output.files import Outputs
 from hil.output.provenance import scenario_files
+from mustard.correction.corrector import Corrector
+from mustard.delivery.onto_base import Transfer
 from mustard.errors import InputError
 from mustard.gpstime import DAY_S, iso
 from mustard.orbits.catalogue import Orbits
+from mustard.scenario.model import Scenario
 
 _REVIEW_STEP_S = 0.5
 _POLL_S = 0.02
 _PARTING_S = 2.0
 """How long clients get to take what is left when the service is stopped."""
 _LINGER_S = 10.0
+
+
+class Keeper(Protocol):
+    """Whoever chooses the service's calibration. `hil.station` has the one for `--station`."""
+
+    @property
+    def state(self) -> str: ...
+    @property
+    def is_busy(self) -> bool: ...
+    @property
+    def problems(self) -> list[str]: ...
+    def start(self) -> None: ...
+    def close(self) -> None: ...
 
 
 class Service:
@@ -74,10 +91,12 @@ class Service:
             self._relay = Relay(settings.rtcm_in, settings, self.engine, port, self.journal, self._intake)
             self._loop.subscribers.append(self._relay.note_rover)
         self._diagnostics = Diagnostics(self._loop, self._store.orbits, is_live=not source.is_recording)
+        self.keeper: Keeper | None = None
+        self._prepared: deque[tuple[Corrector | None, Transfer | None]] = deque(maxlen=1)
         self._loop.subscribers += [self._note_epoch, self._diagnostics.note_epoch]
-        self._stopping, self._ended = threading.Event(), threading.Event()
+        self.stopping, self._ended = threading.Event(), threading.Event()
         if source.is_recording:
-            self._loop.pace = Pacer(settings.speed, self._stopping)
+            self._loop.pace = Pacer(settings.speed, self.stopping)
         self._thread = threading.Thread(target=self._run, name="loop", daemon=True)
         self._fault: Exception | None = None
         self._http_server: Callable[[socket.socket], AbstractContextManager[object]] | None = None
@@ -128,20 +147,32 @@ class Service:
         if self._relay:
             self._relay.intake.subscribers.append(survive)
 
+    def subscribe_to_frames(self, subscriber: Callable[[bytes], None]) -> None:
+        """Have the source's bytes as they came, a frame at a time, each before the epoch that it belongs to."""
+        self._loop.frame_subscribers.append(subscriber)
+
+    def recalibrate(self, site: Scenario | None) -> None:
+        """Correct with this site from the next epoch on. The calling thread does the loading and the compiling."""
+        corrector = Corrector(site, self.settings.use) if site else None
+        transfer = Transfer(site, self.settings.use, self._store.orbits) if site and self._relay else None
+        warm_up(corrector)
+        if transfer:
+            transfer.warm_up()
+        self._prepared.append((corrector, transfer))
+
     def start(self) -> None:
         """Returns when all is compiled. The source is read from the first moment, and its bytes wait."""
         self._intake.start()
         if self._http_server and self._outlets.http_listener:
             self._stack.enter_context(self._http_server(self._outlets.http_listener))
-        self.engine.prepare()
-        for caveat in self.engine.corrector.predictor.remarks if self.engine.corrector else ():
-            self.journal.say(caveat)
         for remark in self._store.orbits.remarks:
             self.journal.say(str(remark))
-        warm_up(self.engine)
+        self.recalibrate(None if self.keeper else self.settings.scenario)
+        if self.keeper:
+            self.keeper.start()
+        self._take_up()
         self._outgoing.warm_up()
         if self._relay:
-            self._relay.prepare(self._store.orbits)
             self._relay.intake.start()
         self.stage = "running"
         self._thread.start()
@@ -164,12 +195,14 @@ class Service:
 
     def close(self) -> None:
         """Close the source, send on what has arrived, and close the ports."""
-        self._stopping.set()
+        self.stopping.set()
         self._intake.stop()
         if self._relay:
             self._relay.intake.stop()
         if self._thread.ident:
             self._thread.join()
+        if self.keeper:
+            self.keeper.close()
         self.stage = "ended"
         self._store.save()
         self._stack.close()
@@ -187,7 +220,8 @@ class Service:
             reason=newest.reason if newest else "",
             epochs=replace(self.journal.epochs),
             latency_ms=Latency.of(self.journal.delays_s.copy()),
-            guard=GuardStatus(guard is not None, guard.status() if guard else {}),
+            guard=GuardStatus(self.settings.guard and bool(scenario or self.keeper), guard.status() if guard else {}),
+            calibration=self._calibration_status(),
             feeds=[replace(feed.status) for feed in self._feeds],
             awaiting=list(self._diagnostics.sentences.values()),
             notices=list(self.journal.notices.copy()),
@@ -195,12 +229,32 @@ class Service:
             base=relay.status() if relay else None,
         )
 
+    def _calibration_status(self) -> CalibrationStatus:
+        corrector, newest = self.engine.corrector, self.newest
+        if not (corrector and corrector.calibration):
+            return CalibrationStatus(self.keeper.state if self.keeper else "none")
+        end_s = corrector.calibration.record.end_s
+        age_s = round(newest.time_s - end_s, 1) if newest else None
+        return CalibrationStatus(self.keeper.state if self.keeper else "fixed", iso(end_s), age_s)
+
+    def _take_up(self) -> None:
+        """What `recalibrate` has prepared. Only between two epochs."""
+        if self._prepared:
+            corrector, transfer = self._prepared.pop()
+            self.engine.install(corrector)
+            if self._relay:
+                self._relay.install(transfer)
+            for caveat in corrector.predictor.remarks if corrector else ():
+                self.journal.say_once(caveat)
+
     def _run(self) -> None:
         try:
             if self.settings.wait:
                 self.journal.say("waiting for a client before playing the log")
                 self._await(lambda: any(feed.status.clients for feed in self._outlets.feeds))
             self._pump()
+            self._await(lambda: not (self.keeper and self.keeper.is_busy))
+            self._take_up()
             self._await(self._is_drained)
             parting = time.monotonic() + _PARTING_S
             while not self._is_drained() and time.monotonic() < parting:
@@ -211,7 +265,7 @@ class Service:
         self._ended.set()
 
     def _await(self, condition: Callable[[], bool]) -> None:
-        while not condition() and not self._stopping.wait(_POLL_S):
+        while not condition() and not self.stopping.wait(_POLL_S):
             pass
 
     def _is_drained(self) -> bool:
@@ -251,6 +305,7 @@ class Service:
 
     def _note_epoch(self, result: EpochResult) -> None:
         """Hold the orbit files and the calibration against the data: at the start, and the calibration each day."""
+        self._take_up()
         corrector, observations = self.engine.corrector, result.observations
         if corrector and result.pose and not result.pose.problem and abs(result.time_s - self._doubted_s) > DAY_S:
             self._doubted_s = result.time_s
@@ -270,7 +325,9 @@ class Service:
 
     def _review(self) -> None:
         self._reviewed_at = time.monotonic()
+        self._take_up()
         problems = [self._intake.recording_problem, *(feed.status.problem for feed in self._feeds)]
+        problems += self.keeper.problems if self.keeper else []
         base_link, base_remarks = (self._relay.problem, self._relay.remarks) if self._relay else ("", [])
         for subject, text in self._diagnostics.review(problems, base_link, base_remarks).items():
             self.journal.say_seldom(text, subject)

@@ -1,5 +1,6 @@
 """What the live service is asked to do."""
 
+import math
 import os
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -19,6 +20,8 @@ from mustard.scenario.model import Scenario
 
 TOKEN_VARIABLE = "MUSTARD_TOKEN"
 CASTER_PASSWORD_VARIABLE = "MUSTARD_CASTER_PASSWORD"
+STATION_DISK_GB = 10.0
+_LEAST_STATION_DISK_GB = 0.001
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,9 @@ class Settings:
     configure: bool = False
     give_up_s: float | None = None
     record: Path | None = None
+    station: Path | None = None
+    """The folder in which a keeper records and calibrates. The scenario is then only the fits' starting point."""
+    station_disk_gb: float = STATION_DISK_GB
     speed: float = 1.0
     """Of a log, in times the real pace; 0 is as fast as it can go."""
     wait: bool = False
@@ -86,12 +92,25 @@ class Settings:
             raise InputError("--speed must be a number, 0 or more")
         if self.wait and not (self.raw or self.rtcm or self.caster or self.pty):
             raise InputError("--wait needs a feed to wait on: --raw, --rtcm, --caster or --pty")
-        if (self.drop_blocked or self.drop_above_m) and not self.scenario:
+        if (self.drop_blocked or self.drop_above_m) and not (self.scenario or self.station):
             raise InputError("--drop-blocked and --drop-above need a --scenario to tell what is affected")
         if self.drop_above_m is not None and not self.drop_above_m > 0:
             raise InputError(f"--drop-above must be more than 0 metres, not {self.drop_above_m:g}")
         if self.rtcm_in:
             self._check_base(self.rtcm_in)
+        if self.station:
+            self._check_station()
+
+    @property
+    def why_uncorrected(self) -> str:
+        """While there is no corrector."""
+        return "there is no calibration yet" if self.station else "there is no scenario"
+
+    def _check_station(self) -> None:
+        if not _LEAST_STATION_DISK_GB <= self.station_disk_gb < math.inf:
+            raise InputError(f"--station-disk takes gigabytes, {_LEAST_STATION_DISK_GB} or more")
+        if not self.use or not set(self.use) <= set(SOURCES):  # or it would be found out a day later
+            raise InputError(f"--use takes any of {', '.join(SOURCES)}, not '{','.join(self.use)}'")
 
     def _check_base(self, base: Source) -> None:
         if not self.source.is_writable:

@@ -78,6 +78,16 @@ class BaseStatus:
 
 
 @dataclass(frozen=True)
+class CalibrationStatus:
+    state: str
+    """`none` or `fixed`; with `--station`, `recording`, `fitting`, `trial` or `calibrated`."""
+    trained_until: str | None = None
+    """The GPS time of the last training epoch of the calibration in force."""
+    age_s: float | None = None
+    """From then to the newest epoch."""
+
+
+@dataclass(frozen=True)
 class Status:
     stage: Stage
     uptime_s: float
@@ -92,6 +102,7 @@ class Status:
     epochs: EpochCounts
     latency_ms: Latency
     guard: GuardStatus
+    calibration: CalibrationStatus
     feeds: list[FeedStatus]
     awaiting: list[str]
     notices: list[str]

@@ -9,9 +9,9 @@ from drivers.streams.decoder import StreamDecoder
 from drivers.streams.rewriting import corrected_frames
 from drivers.ubx.navigation import encode_pvt
 from drivers.ubx.rawx import RawxEncoder
-from hil.live.engine import Engine
 from mustard import frames, gpstime
 from mustard.correction.corrections import Corrections
+from mustard.correction.corrector import Corrector
 from mustard.correction.guard import Guard
 from mustard.errors import Remarks
 from mustard.motion.poses import Poses
@@ -25,16 +25,17 @@ _TIME_S = gpstime.from_calendar(2024, 1, 1)
 _ROWS = 24
 
 
-def warm_up(engine: Engine) -> None:
-    """Leaves the state of `engine` as it was."""
+def warm_up(corrector: Corrector | None) -> None:
+    """Leaves the state of `corrector` as it was."""
     observations = made_up_epoch()
     position_ecef_m, local = frames.ecef_from_geodetic([45.0], 0.0, 0.0), frames.ecef_from_local([45.0], 0.0)
     poses = Poses(observations.times_s, position_ecef_m, local, frames.local_from_scene([0.0], 1.0, 1.0))
     sky = look_at(observations, Orbits(nominal_ephemerides(_TIME_S)), poses)
     errors_m = np.zeros(_ROWS)
     screen(observations, Orbits(nominal_ephemerides(_TIME_S)), Remarks())
-    if engine.corrector:
-        engine.corrector.predictor.predict(observations, sky)
+    if corrector:
+        corrector.warm_up()
+        corrector.predictor.predict(observations, sky)
         Guard().apply(observations, Corrections(errors_m, errors_m, errors_m, observations.slip, errors_m))
     ubx = encode_pvt(_TIME_S, position_ecef_m[0]) + RawxEncoder().encode(observations)
     for stream in (ubx, Msm7Encoder().encode(observations, errors_m, errors_m)):

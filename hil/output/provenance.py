@@ -10,6 +10,9 @@ from urllib.parse import unquote
 from mustard.antenna.measured import pattern_name
 from mustard.scenario.loading import files_named, scenario_path
 
+RECORDING_HEADER = b"\x1f\x8b\x08\x10\0\0\0\0\0\xffMustard station\0"
+"""That of a gzip member with a comment and no date (RFC 1952, section 2.3)."""
+
 _HEAD_BYTES = 1 << 16
 # How each file begins that Mustard writes under a name of its own choosing. Earlier releases' files must still match.
 _BEGINNINGS = {
@@ -25,6 +28,7 @@ _BEGINNINGS = {
     "batch's stamp": rb"[0-9a-f]{64}\Z",
     "RINEX": rb"[^\n]{60}RINEX VERSION / TYPE\r?\nMustard {33}",
     "a calibration": rb"PK\x03\x04.{26}record\.json",
+    "a station's recording": re.escape(RECORDING_HEADER),
 }
 
 

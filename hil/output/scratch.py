@@ -30,7 +30,7 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
             stack.enter_context(_sweeper(folder))
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         owner = stack.enter_context((folder / _OWNER).open("wb", buffering=0))
-        if _lock(owner):
+        if lock(owner):
             owner.write(platform.node().encode())
         yield folder
 
@@ -49,11 +49,12 @@ def _sweeper(folder: Path) -> Iterator[None]:
 def _remove_if_abandoned(folder: Path) -> None:
     """Only one of this computer's: a shared file system may not show another's locks."""
     with suppress(OSError), (folder / _OWNER).open("r+b") as owner:
-        if owner.read(256) == platform.node().encode() and _lock(owner):
+        if owner.read(256) == platform.node().encode() and lock(owner):
             shutil.rmtree(folder)
 
 
-def _lock(file: IO[bytes]) -> bool:
+def lock(file: IO[bytes]) -> bool:
+    """Whether this process now holds the file, which it does until it closes it or ends."""
     try:
         import fcntl
 

@@ -6,8 +6,9 @@ import socket
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import Annotated
 
-from fastapi import Depends, FastAPI, HTTPException
+from fastapi import Depends, FastAPI, HTTPException, Query
 from fastapi.responses import FileResponse, PlainTextResponse, Response, StreamingResponse
 from starlette.types import ASGIApp
 
@@ -16,6 +17,8 @@ from hil.live.service import Service
 from hil.live.status import Status
 from hil.monitor.reception import Reception
 from hil.monitor.survey import Series, Survey
+from hil.station.history import History, read_history
+from hil.station.keeper import Keeper
 from hil.web import metrics
 from hil.web.epochs import EpochReport, epoch_json
 from hil.web.gate import Gate
@@ -33,7 +36,7 @@ _REQUEST_S = 0.01
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml", ".html": "text/html"}
 
 
-def build_app(service: Service, survey: Survey) -> ASGIApp:
+def build_app(service: Service, survey: Survey, keeper: Keeper | None) -> ASGIApp:
     async def keep_out_of_the_way() -> None:
         service.asked_at = time.monotonic()
         await asyncio.sleep(service.journal.rhythm.pause_s(_REQUEST_S))
@@ -47,8 +50,8 @@ def build_app(service: Service, survey: Survey) -> ASGIApp:
         redoc_url=None,
     )
     _add_pages(app)
-    _add_epochs(app, service)
-    _add_views(app, service, survey)
+    _add_epochs(app, service, survey, keeper)
+    _add_views(app, service, survey, keeper)
     settings = service.settings
     # The computer's own name is admitted only with a token, as the local network can make it point anywhere.
     own_names = (socket.gethostname(), f"{socket.gethostname()}.local") if settings.token else ()
@@ -77,7 +80,7 @@ def _add_pages(app: FastAPI) -> None:
         return await static("docs.html")
 
 
-def _add_epochs(app: FastAPI, service: Service) -> None:
+def _add_epochs(app: FastAPI, service: Service, survey: Survey, keeper: Keeper | None) -> None:
     epochs = EpochStream(service)
 
     @app.get("/api/status")
@@ -99,11 +102,13 @@ def _add_epochs(app: FastAPI, service: Service) -> None:
 
     @app.get("/metrics", response_class=PlainTextResponse, name="metrics")
     async def prometheus() -> Response:
-        """The status, for Prometheus."""
-        return Response(metrics.metrics_text(await status()), media_type=metrics.CONTENT_TYPE)
+        """The status and the reception, for Prometheus."""
+        reception = await asyncio.to_thread(survey.reception)
+        text = metrics.metrics_text(await status(), reception, keeper.recorder if keeper else None)
+        return Response(text, media_type=metrics.CONTENT_TYPE)
 
 
-def _add_views(app: FastAPI, service: Service, survey: Survey) -> None:
+def _add_views(app: FastAPI, service: Service, survey: Survey, keeper: Keeper | None) -> None:
     """These take longer, so they are plain functions, which run in worker threads."""
     view = SceneView(service)
 
@@ -116,6 +121,14 @@ def _add_views(app: FastAPI, service: Service, survey: Survey) -> None:
     def series(satellite: str, signal: str) -> Series:
         """Observed and predicted multipath of one link, such as `G05` and `G1C`, against time."""
         return survey.series(satellite.upper(), signal.upper())
+
+    @app.get("/api/history")
+    def history(days: Annotated[int, Query(ge=1)] = 366, signal: str = "") -> History:
+        """With `--station`: the latest days by signal and by sector, the site's changes, and the calibrations.
+
+        The sectors are those of `signal`, such as `G1C`, or else of all signals together.
+        """
+        return read_history(keeper.ledger, days, signal.upper()) if keeper else History([], [], [], [], [])
 
     @app.get("/api/scene")
     def scene() -> Drawing:

@@ -5,9 +5,10 @@ from contextlib import AbstractContextManager, closing
 
 from hil.live.service import Service
 from hil.monitor.survey import Survey
+from hil.station.keeper import Keeper
 
 
-def attach_dashboard(service: Service) -> None:
+def attach_dashboard(service: Service, keeper: Keeper | None = None) -> None:
     """Call it before the service starts. With no HTTP port in the settings it does nothing."""
     if not service.settings.http:
         return
@@ -18,6 +19,6 @@ def attach_dashboard(service: Service) -> None:
         from hil.web.app import build_app
         from hil.web.server import WebServer
 
-        return closing(WebServer(build_app(service, survey), listener, service.settings.most_clients))
+        return closing(WebServer(build_app(service, survey, keeper), listener, service.settings.most_clients))
 
     service.serve_http(server)

@@ -1,7 +1,6 @@
 """The scene and its rays at the newest epoch, for the dashboard."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from hil.live.service import Service
 from hil.pages.figures import as_json
 from hil.pages.scene import object_traces, ray_traces, scene_layout, view_reach_m
 from mustard.arrays import Floats
+from mustard.scenario.model import Scenario
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,20 @@ class Drawing:
 
 class SceneView:
     def __init__(self, service: Service) -> None:
-        self._service, self._scenario = service, service.settings.scenario
+        self._service = service
+        self._viewed: tuple[Scenario | None, float] = None, 0.0
 
-    @cached_property
+    @property
+    def _scenario(self) -> Scenario | None:
+        """A station's changes with its calibration."""
+        corrector = self._service.engine.corrector
+        return corrector.predictor.scenario if corrector else self._service.settings.scenario
+
+    @property
     def _reach_m(self) -> float:
-        return view_reach_m(self._scenario) if self._scenario else 0.0
+        if (scenario := self._scenario) is not self._viewed[0]:
+            self._viewed = scenario, view_reach_m(scenario) if scenario else 0.0
+        return self._viewed[1]
 
     def objects(self) -> Drawing:
         if not (scenario := self._scenario):

@@ -7,7 +7,7 @@ import socket
 import struct
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from http.client import HTTPConnection
 from io import BytesIO
@@ -19,6 +19,8 @@ from hil.feeds.access import Endpoint
 from hil.live.service import Service
 from hil.live.settings import Settings
 from hil.monitor.survey import Survey
+from hil.station.folder import occupying
+from hil.station.keeper import Keeper
 from hil.virtual.receiver import Run, VirtualReceiver
 from hil.web.dashboard import attach_dashboard
 from mustard.scenario.loading import load_scenario
@@ -118,11 +120,11 @@ class Wire:
 @contextmanager
 def wired(scenario, wire=None, **settings):
     """A running service, the wire that feeds it, and the list that its results go to."""
-    with Wire() as own:
+    with Wire() as own, occupying(settings["station"]) if "station" in settings else nullcontext() as folder:
         wire, results = wire or own, []
         service = Service(Settings(source_for(wire.address), scenario, **{"guard": False} | settings))
         service.subscribe(results.append)
-        attach_dashboard(service)
+        attach_dashboard(service, folder and Keeper(service, folder))
         with service:
             yield service, wire, results
         wire.hang_up()

@@ -25,7 +25,6 @@ from hil.live.status import BaseStatus, Latency, SourceStatus
 from mustard.delivery.onto_base import Transfer
 from mustard.gpstime import WEEK_S, iso, nearest
 from mustard.observations import Observations, Station
-from mustard.orbits.catalogue import Orbits
 
 _TURN_S = 0.02
 """A backlog of the base is worked off in turns of this length, between which the rover has its own."""
@@ -62,14 +61,13 @@ class Relay:
         self._newest: tuple[float, float] | None = None
         self._reason = ""
 
-    def prepare(self, orbits: Orbits) -> None:
-        """Compile, and say which side gets the errors."""
-        if self._settings.scenario:
-            self._transfer = Transfer(self._settings.scenario, self._settings.use, orbits)
-            self._transfer.warm_up()
+    def install(self, transfer: Transfer | None) -> None:
+        """Between two epochs. It says which side gets the errors."""
+        self._transfer, self._station = transfer, Station()
+        if transfer:
             self._journal.say("the rover's errors are added to the base's stream, so its own feeds stay uncorrected")
         else:
-            self._journal.say("with no --scenario the base's stream goes to the receiver unchanged")
+            self._journal.say(f"the base's stream goes to the receiver unchanged: {self._settings.why_uncorrected}")
 
     def note_rover(self, result: EpochResult) -> None:
         self._rover.add(result, self._engine.travels)
@@ -197,7 +195,7 @@ class Relay:
         """Returns why none were added, if so."""
         rover = self._rover.at(float(base.times_s[0]))
         if not self._transfer:
-            return "there is no scenario"
+            return self._settings.why_uncorrected
         if not rover:
             return "the rover has no epoch at that time"
         added = self._transfer.errors(base, rover, self._engine.vetted)

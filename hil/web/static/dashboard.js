@@ -1,6 +1,7 @@
 // Follows the stream of epochs, and asks for everything slower once a second.
 
 import { byId, fixed, setList, setOptions, setTable, setTerms, setText } from "./elements.js";
+import { showHistory, watchHistoryChoices } from "./history.js";
 import { drawAttitude, drawDials, drawSky } from "./instruments.js";
 import { drawScene, drawSeries } from "./plots.js";
 
@@ -12,6 +13,7 @@ const chosen = { satellite: "", signal: "" };
 let stream = null;
 let scene = null;
 let drawnScene = "";
+let trainedUntil = null;
 let refreshSoon = () => {};
 
 async function get(route, query = {}) {
@@ -46,7 +48,8 @@ function followEpochs() {
 }
 
 function showStatus(status, reception) {
-  const { source, epochs, latency_ms: latency } = status;
+  const { source, epochs, calibration, latency_ms: latency } = status;
+  if (calibration.trained_until !== trainedUntil) [scene, drawnScene, trainedUntil] = [null, "", calibration.trained_until];
   setText("scenario", status.scenario ?? "no scenario");
   setText("source", source.address);
   setText("link", source.state, source.state === "receiving" ? "good" : "fair");
@@ -58,6 +61,8 @@ function showStatus(status, reception) {
     ["less prediction", fixed(reception.residual_rms_m, 2, " m")],
     ["epochs", epochs.received.toLocaleString("en")],
     ["delay, median", fixed(latency.p50, 1, " ms")],
+    ...(calibration.state === "none" ? [] : [["calibration", calibration.state]]),
+    ...(calibration.age_s == null ? [] : [["its age", fixed(calibration.age_s / 86400, 1, " d")]]),
     ...(status.base ? [["base", status.base.source.state], ["base's age", fixed(status.base.epoch_age_s, 1, " s")]] : []),
   ]);
   setText("feeds-note", `epochs uncorrected: ${epochs.passed_through}, failed: ${epochs.failed}`);
@@ -125,6 +130,7 @@ async function refresh() {
   setText("series-note", series.note);
   await drawSeries(series);
   await showScene();
+  await showHistory(status.calibration, get);
 }
 
 function showLoss() {
@@ -138,6 +144,7 @@ function showLoss() {
 
 drawDials();
 showEpoch({});
+watchHistoryChoices(() => refreshSoon());
 byId("satellite").addEventListener("change", (event) => choose(event.target.value));
 byId("signal").addEventListener("change", (event) => choose(chosen.satellite, event.target.value));
 for (;;) {

@@ -17,6 +17,7 @@ from drivers.transport.source import source_for
 from drivers.ubx.configure import VERSION_POLL
 from hil.commands.correct import correct
 from hil.live.settings import Settings
+from hil.monitor.reception import Reception
 from hil.virtual.firmware import Firmware
 from hil.virtual.rinex_stream import RinexStream
 from hil.web.metrics import metrics_text
@@ -90,7 +91,8 @@ def test_a_late_base_gets_the_errors_and_the_rovers_own_feed_does_not(rover, num
     assert port.count(OTHERS) == 12
     assert raw.whole().endswith(b"".join(rover))
     assert heard == b"noise" + b"".join(base)
-    assert "mustard_base_epochs_corrected_total 11\n" in metrics_text(status)  # the orbits follow the first
+    metrics = metrics_text(status, Reception(), None)
+    assert "mustard_base_epochs_corrected_total 11\n" in metrics  # the orbits follow the first
     assert any("its own feeds stay uncorrected" in line for line in status.notices)
 
 

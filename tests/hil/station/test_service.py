@@ -1,0 +1,158 @@
+"""The station inside the live service, with its worker as a process."""
+
+import gzip
+import shutil
+
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+from drivers.rtcm.msm_encoder import Msm7Encoder
+from drivers.rtcm.station import encode_names
+from drivers.streams.logs import read_log
+from hil.live.status import CalibrationStatus
+from hil.station.folder import occupying
+from hil.station.keeper import Keeper
+from hil.station.ledger import Change, Ledger
+from hil.station.recordings import recordings
+from mustard.gpstime import DAY_S
+from mustard.observations import Station
+from mustard.scenario.loading import dump_scenario, load_scenario
+from tests.support.clients import wait_for
+from tests.support.live import ANY, get, get_json, joined, play, serving, virtual_epochs, wired
+from tests.support.sites import START_S
+from tests.support.station import HOUR, UNKNOWN, attend_at, epochs, established, record, states, yard
+
+
+@pytest.fixture(scope="module")
+def first_days(tmp_path_factory):
+    folder = established(tmp_path_factory.mktemp("base"))
+    record(folder, 0, epochs(0))
+    attend_at(folder, 1)
+    record(folder, 1, epochs(1)[: 2 * HOUR])
+    attend_at(folder, 1, hour=2)
+    return folder
+
+
+@pytest.fixture
+def calibrated(first_days, tmp_path):
+    return established(shutil.copytree(first_days.path, tmp_path / "base"))
+
+
+def as_msm(epoch):
+    observations = read_log(epoch).observations
+    return Msm7Encoder().encode(observations)
+
+
+def test_a_log_played_at_once_into_an_empty_folder_is_recorded_and_calibrates_itself(tmp_path):
+    data = b"".join(epochs(0) + epochs(1)[: 3 * HOUR])
+    (log := tmp_path / "log.ubx").write_bytes(data)
+    with occupying(tmp_path / "base") as folder:
+        played = play(log, UNKNOWN, lambda service: Keeper(service, folder), station=folder.path)
+    assert played.raw.startswith(b"".join(epochs(0)))
+    assert {result.reason for result in played.results[: 26 * HOUR]} == {"there is no calibration yet"}
+    assert not any(result.reason for result in played.results[-HOUR // 2 :])
+    calibration = played.service.status().calibration
+    assert (calibration.state, calibration.trained_until) == ("calibrated", "2024-05-06T23:58:30.000")
+    days = [gzip.decompress(one.path.read_bytes()) for one in recordings(folder)]
+    assert (len(days), b"".join(days)) == (2, data)
+
+
+def test_the_work_goes_on_after_a_kill_in_the_fit_and_a_kill_in_the_swap(tmp_path):
+    record(folder := established(tmp_path / "base"), 0, epochs(0))
+    (scenario := tmp_path / "start.yaml").write_text(dump_scenario(UNKNOWN, None))
+    (log := tmp_path / "log.ubx").write_bytes(b"".join(epochs(1)[: 3 * HOUR]))
+    arguments = log, "--station", folder.path, "--scenario", scenario, "--speed", 0, "--raw", 0
+    with serving(*arguments) as service:
+        next(line for line in service.stderr if "fitting 2024-05-06" in line)
+        (worker,) = psutil.Process(service.pid).children()
+        assert worker.nice() > psutil.Process(service.pid).nice()
+    wait_for(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE, 5.0)
+    assert states(folder) == []
+    with serving(*arguments) as service:
+        next(line for line in service.stderr if "is in force" in line)
+    with wired(UNKNOWN, station=folder.path) as (service, wire, results):
+        wire.send(epochs(1)[3 * HOUR] + epochs(1)[3 * HOUR + 1])
+        wait_for(lambda: len(results) == 2)
+    assert not results[-1].reason
+
+
+def test_a_live_stream_waits_for_no_fit_and_outlives_its_crash(tmp_path):
+    record(folder := established(tmp_path), 0, epochs(0))
+    live = virtual_epochs(yard(), 60, start_s=START_S + DAY_S)
+    with wired(UNKNOWN, station=folder.path) as (service, wire, results):
+        wire.send(joined(live[:1]))
+        (worker,) = wait_for(
+            lambda: [one for one in psutil.Process().children() if "hil.station.worker" in one.cmdline()]
+        )
+        worker.suspend()
+        wire.send(joined(live[1:30]))
+        wait_for(lambda: len(results) == 30)
+        assert service.status().calibration.state == "fitting"
+        worker.kill()
+        wait_for(lambda: "will be tried again: its process was ended by signal 9" in "".join(service.status().awaiting))
+        wire.send(joined(live[30:]))
+        wait_for(lambda: len(results) == 60)
+        assert service.status().calibration.state == "recording"
+
+
+def test_another_antenna_starts_afresh_and_the_old_calibration_is_kept(calibrated):
+    stream, ledger = epochs(1)[2 * HOUR :], Ledger(calibrated.database)
+    named = [
+        b"".join([*encode_names(Station(antenna=antenna)), as_msm(epoch)])
+        for antenna, epoch in zip(["ONE"] * 3 + ["A SLIP OF THE PEN", "ONE"] + ["TWO"] * 3, stream, strict=False)
+    ]
+    with wired(None, station=calibrated.path, date_s=START_S + DAY_S) as (service, wire, _):
+        wire.send(b"".join(named[:5]))
+        wait_for(lambda: service.status().epochs.received == 5 and not service.keeper.is_busy)
+        assert service.status().calibration.state == "calibrated"
+        wire.send(b"".join(named[5:]))
+        wait_for(lambda: service.status().calibration == CalibrationStatus("recording") and not service.keeper.is_busy)
+    assert [setup.antenna for setup in ledger.setups()] == ["ONE", "TWO"]
+    assert states(calibrated) == ["retired"]
+    assert load_scenario(calibrated.calibrations / ledger.fits()[0].site).calibration.exists()
+
+
+def test_a_calibrated_scenario_is_in_force_from_the_first_epoch(calibrated, tmp_path):
+    site = load_scenario(next(calibrated.calibrations.glob("*.yaml")))
+    with wired(site, station=tmp_path / "new") as (service, wire, results):
+        wire.send(b"".join(epochs(1)[:2]))
+        wait_for(lambda: len(results) == 2)
+        assert service.status().calibration == CalibrationStatus("calibrated", "2024-05-06T23:58:30.000", 180.0)
+    assert not results[-1].reason
+
+
+def test_a_calibration_whose_file_is_damaged_is_withdrawn_and_the_feed_goes_on(calibrated):
+    next(calibrated.calibrations.glob("*.npz")).write_bytes(b"PK")
+    with wired(None, station=calibrated.path) as (service, wire, results):
+        wire.send(epochs(1)[2 * HOUR])
+        wait_for(lambda: results)
+        assert "cannot be used, and is withdrawn" in "".join(service.status().notices)
+    assert states(calibrated) == ["retired"]
+
+
+def test_the_history_is_served_as_json_as_metrics_and_on_the_dashboard(calibrated, page):
+    Ledger(calibrated.database).enter(Change("2024-05-06", 60.0, "height", 2.3, 1.8))
+    with wired(None, station=calibrated.path, http=ANY) as (service, wire, results):
+        port = service.endpoints["http"].port
+        wire.send(joined(virtual_epochs(yard(), 40, start_s=START_S + DAY_S + 3 * 3600, interval_s=15.0)))
+        wait_for(lambda: len(results) == 40)
+        assert [row["signal"] for row in get_json(port, "/api/history")["signals"]] == ["G1C", "G2L"]
+        both, one = (get_json(port, f"/api/history?signal={name}")["sectors"][2] for name in ("", "g1c"))
+        assert both["samples"] == pytest.approx(2 * one["samples"], rel=0.05)
+        with get(port, "/metrics") as response:
+            samples = dict(line.split(" ") for line in response.read().decode().splitlines() if line[0] != "#")
+        assert float(samples["mustard_calibration_age_seconds"]) == 90 + 3 * 3600 + 39 * 15
+        assert float(samples['mustard_mp_rms_meters{signal="G1C"}']) > 0.1
+        assert 0 < float(samples['mustard_mp_removed_ratio{signal="G1C"}']) < 1
+        page.goto(service.addresses["http"])
+        expect(page.locator("#changes")).to_contain_text("2024-05-06 at azimuth 60–90° the reflector", timeout=120_000)
+        expect(page.locator("#calibrations")).to_contain_text("in force")
+        expect(page.locator("#trend .scatterlayer .trace")).to_have_count(2)
+        expect(page.locator("#sectors .heatmaplayer image")).to_have_count(1)
+
+
+def test_a_second_service_on_the_folder_is_refused(calibrated, cli, tmp_path):
+    (log := tmp_path / "log.ubx").write_bytes(epochs(0)[0])
+    with occupying(calibrated.path):
+        assert "another service" in cli("serve", log, "--station", calibrated.path, status=2).stderr

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from drivers.messages.types import Notice
@@ -59,6 +59,8 @@ class Supervisor:
         self._patience = patience or Patience()
         self.takes_data = threading.Event()
         """The link is open, at a rate that has proved right, and the receiver is not being configured."""
+        self.before_hanging_up: Callable[[], None] = lambda: None
+        """Called at a fault, while `send` may still reach a receiver that has only stopped sending."""
         self._writing = threading.Lock()
         self._stopped = threading.Event()
         self._last_frame_at = 0.0
@@ -100,6 +102,8 @@ class Supervisor:
                 yield from self._enter(Condition.CONNECTED, f"connected to {self.source.name}")
                 yield from self._read_recording() if self.source.is_recording else self._read_live()
             except SourceError as fault:
+                if self.takes_data.is_set():
+                    self.before_hanging_up()
                 self._close()
                 yield from self._enter(fault.condition, str(fault))
                 if fault.condition == Condition.ENDED:

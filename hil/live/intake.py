@@ -31,6 +31,8 @@ class Intake:
         """They get the source's bytes as they come, in the source's thread."""
         self.received_bytes = 0
         self.recording_problem = ""
+        self.is_idle = True
+        """All that came has been got, and the getter has come back for more."""
         self._recording, self._say, self._on_item = recording, say, on_item
         self._room_bytes = _LOG_BACKLOG_BYTES if supervisor.source.is_recording else _LIVE_BACKLOG_BYTES
         self._items: deque[tuple[Item, float]] = deque()
@@ -44,6 +46,7 @@ class Intake:
     def get(self, timeout_s: float) -> tuple[Item, float]:
         """The next item and when it came by the monotonic clock; no bytes after `timeout_s`, or after `wake`."""
         with self._changed:
+            self.is_idle = not self._items
             self._changed.wait_for(lambda: self._items or self._woken, timeout_s)
             self._woken = False
             if not self._items:
@@ -91,6 +94,7 @@ class Intake:
             self._changed.wait_for(lambda: self._room_bytes > 0 or self._stopping)
             self._room_bytes -= len(item) if isinstance(item, bytes) else 0
             self._items.append((item, arrived_s))
+            self.is_idle = False
             self._changed.notify_all()
         self._on_item()
 

@@ -90,6 +90,7 @@ class Service:
             self._feeds.append(port := self._stack.enter_context(closing(ReceiverFeed(supervisor))))
             self._relay = Relay(settings.rtcm_in, settings, self.engine, port, self.journal, self._intake)
             self._loop.subscribers.append(self._relay.note_rover)
+            supervisor.before_hanging_up = self._finish_relaying
         self._diagnostics = Diagnostics(self._loop, self._store.orbits, is_live=not source.is_recording)
         self.keeper: Keeper | None = None
         self._prepared: deque[tuple[Corrector | None, Transfer | None]] = deque(maxlen=1)
@@ -267,6 +268,12 @@ class Service:
     def _await(self, condition: Callable[[], bool]) -> None:
         while not condition() and not self.stopping.wait(_POLL_S):
             pass
+
+    def _finish_relaying(self) -> None:
+        """A rover that is replayed fast has ended long before its epochs are worked off."""
+        self._await(lambda: self._intake.is_idle)
+        parting = time.monotonic() + _PARTING_S
+        self._await(lambda: not self._relay or self._relay.has_caught_up or time.monotonic() > parting)
 
     def _is_drained(self) -> bool:
         return all(feed.is_drained() for feed in self._outlets.feeds)

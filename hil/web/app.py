@@ -92,7 +92,7 @@ def _add_epochs(app: FastAPI, service: Service, survey: Survey, keeper: Keeper |
 
     @app.get("/api/corrections", response_model=EpochReport)
     async def corrections() -> Response:
-        """The newest epoch, with the values that the feeds subtracted."""
+        """The newest epoch, with its corrections, before any smoothing."""
         return Response(epoch_json(service.newest), media_type="application/json")
 
     @app.get("/api/stream", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})

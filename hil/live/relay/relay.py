@@ -59,7 +59,7 @@ class Relay:
         self._epochs: Counter[bool] = Counter()
         self._delays_s: deque[float] = deque(maxlen=1000)
         self._newest: tuple[float, float] | None = None
-        self._reason = ""
+        self._reason, self._has_more = "", False
 
     def install(self, transfer: Transfer | None) -> None:
         """Between two epochs. It says which side gets the errors."""
@@ -79,8 +79,14 @@ class Relay:
         with self._journal.surviving("the base's stream could not be passed on"):
             while self._step():
                 if time.monotonic() > turn_ends_s:
-                    self.deadline_s = turn_ends_s
+                    self.deadline_s, self._has_more = turn_ends_s, True
                     return
+        self._has_more = bool(self.port.status.clients) and not self.port.has_room
+
+    @property
+    def has_caught_up(self) -> bool:
+        """All that the rover's epochs so far let through has been written."""
+        return not self._has_more and self.port.is_drained()
 
     @property
     def problem(self) -> str:

@@ -1,5 +1,7 @@
 """`serve --rtcm-in`: what the receiver's port gets."""
 
+import base64
+import socket
 import time
 from contextlib import contextmanager
 from io import BytesIO
@@ -11,6 +13,7 @@ from pyrtcm import RTCMReader
 from drivers.files import read_observations
 from drivers.framing import Framer, rtcm_frame, ubx_frame
 from drivers.rinex.write_observations import write_observations
+from drivers.rtcm.msm_encoder import Msm7Encoder
 from drivers.rtcm.station import encode_position
 from drivers.streams.logs import read_log
 from drivers.transport.source import source_for
@@ -25,7 +28,7 @@ from mustard.errors import InputError
 from mustard.scenario.loading import dump_scenario
 from mustard.synthesis import DEFAULT_START_S
 from tests.support.clients import Collector, wait_for
-from tests.support.live import ANY, RAWX, Wire, client_of, joined, play, virtual_epochs, wall, wired
+from tests.support.live import ANY, RAWX, Wire, client_of, joined, play, serving, virtual_epochs, wall, wired
 from tests.support.rtklib_streams import rtklib_decodes, rtklib_writes_msm
 from tests.support.streams import ranges_m
 
@@ -199,7 +202,8 @@ def test_the_real_baseline_played_live_gives_rtklib_the_numbers_of_onto_base(sha
     with relayed(scenario) as (_, wire, base_wire, _, port):
         base_wire.send(streams[1])
         wire.send(streams[0])
-        wait_for(lambda: len(port) == len(streams[1]))
+        wire.connection.shutdown(socket.SHUT_WR)  # as `replay` ends, long before its epochs are worked off
+        wait_for(lambda: len(port) == len(streams[1]), 30)
     expected, raw = read_observations(tmp_path / "out"), read_observations(tmp_path / "base")
     values = rtklib_decodes(bytes(port), "rtcm", raw.times_s[0]).values
     keys = zip(np.rint(1e3 * raw.time_s), raw.satellite, raw.signal.astype("U2"), strict=True)
@@ -209,3 +213,29 @@ def test_the_real_baseline_played_live_gives_rtklib_the_numbers_of_onto_base(sha
     apart_cycles = (phase_cycles - expected.phase_cycles + 0.5) % 1 - 0.5
     assert np.nanmax(np.abs(apart_cycles)) < 0.005
     assert np.nanstd(expected.phase_cycles - raw.phase_cycles) > 0.02
+
+
+def test_the_command_logs_in_to_a_caster_for_the_base(rover, base, tmp_path):
+    (tmp_path / "secret").write_text("hush\n")
+    with Wire() as wire, Wire() as caster:
+        address = caster.address.replace("tcp://", "ntrip://me@") + "/BASE"
+        login = "--password-file", tmp_path / "secret", "--gga", "48,11,500"
+        with serving(wire.address, "--raw", 0, "--no-cache", "--rtcm-in", address, *login):
+            wire.send(rover[0])
+            caster.send(b"ICY 200 OK\r\n" + base[0])
+            port, asked = (Collector(one.connection.dup()).data for one in (wire, caster))
+            wait_for(lambda: port == base[0] and b"GGA" in asked)
+    assert b"Basic " + base64.b64encode(b"me:hush") in asked
+
+
+def test_a_real_walk_gets_the_base_unchanged_once_its_phases_show_it(shared):
+    walk = (shared / "data/logs/f9p_oxford_walk.ubx").read_bytes()
+    observations, encoder = read_log(walk).observations, Msm7Encoder()
+    base = b"".join(encoder.encode(observations.epochs(n, n + 1)) for n in range(60, 80))
+    with relayed(wall()) as (_, wire, base_wire, results, port):
+        wire.send(walk)
+        wait_for(lambda: len(results) == len(observations.times_s))
+        base_wire.send(base)
+        wait_for(lambda: len(port) == len(base))
+    assert np.isfinite(results[70].corrections.code_m).any()
+    assert port == base

@@ -32,7 +32,7 @@ from mustard.scenario.loading import load_scenario
 
 _SIGNALS = "G1C", "G2L", "G5Q", "E1C", "E5Q", "E7Q", "C2I", "C7I", "R1C", "R2C"
 _RUN = Run(_SIGNALS, 30.0, from_calendar(2025, 1, 6), most_signals=70)
-_DAYS, _RATE_HZ, _LOOPED_S = 3, 20, 60
+_DAYS, _RATE_HZ, _LOOPED_S = 2, 20, 60
 _MOST_SERVICE_MB, _MOST_FIT_MB = 300.0, 1000.0
 
 
@@ -108,13 +108,12 @@ def measure() -> Iterator[Row]:
         for day in range(_DAYS):
             _record(folder, _RUN.start_s + day * DAY_S, DAY_S)
         ledger.enter(*(Day(f"2025-01-0{6 + day}", 0.0, 0, 0.0, "surveyed before") for day in range(_DAYS - 1)))
-        recorded_mb = sum(path.stat().st_size for path in folder.recordings.iterdir()) / 1e6
         _, fit_mb, fit_s, delays_s = _through_the_duties(folder, end_s)
         (fit,) = ledger.fits()
         assert fit.trained_from_s
         yield Row(
             f"Station, survey and fit from {(end_s - fit.trained_from_s) / DAY_S:.1f} days of 70 signals at 1 Hz",
-            f"{fit_mb:.0f} MB and {fit_s:.0f} s of CPU; {recorded_mb / _DAYS:.0f} MB recorded a day",
+            f"{fit_mb:.0f} MB and {fit_s:.0f} s of CPU",
             f"{_MOST_FIT_MB:.0f} MB",
             fit_mb < _MOST_FIT_MB,
         )

@@ -1,5 +1,6 @@
 """Running the service as a process: its log, its signals and its end."""
 
+import ctypes
 import gc
 import signal
 import sys
@@ -13,6 +14,7 @@ from hil.output import console
 _SWITCH_INTERVAL_S = 0.0002
 """The longest that another thread keeps the interpreter from the loop. Python's own 5 ms is half the time allowed."""
 _POLL_S = 0.25
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def log(text: str) -> None:
@@ -32,6 +34,7 @@ def run(service: Service, tick: Callable[[], None] | None = None) -> None:
 
     earlier = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    _give_large_arrays_back()
     try:
         with closing(service):
             for name, address in service.addresses.items():
@@ -50,6 +53,14 @@ def run(service: Service, tick: Callable[[], None] | None = None) -> None:
     finally:
         for number, handler in earlier.items():
             signal.signal(number, handler)
+
+
+def _give_large_arrays_back() -> None:
+    """Left to itself, glibc raises these limits, and keeps the memory of a calibration that has been replaced."""
+    with suppress(AttributeError, OSError, TypeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 1 << 18)
+        mallopt(_M_TRIM_THRESHOLD, 1 << 21)
 
 
 def sum_up(service: Service) -> None:

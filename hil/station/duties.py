@@ -4,10 +4,12 @@ Each duty ends in one entry in the ledger. One that is cut short before that is 
 """
 
 import tempfile
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from sqlite3 import OperationalError
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from hil.output.provenance import scenario_files
 from hil.output.scratch import scratch_folder
 from hil.recording.loading import Recording, load_recording
 from hil.site.site_file import SiteFile
-from hil.station.agenda import TRAINING_S, TRIALS_S, next_duty, setup_since_s
+from hil.station.agenda import TRAINING_S, TRIALS_S, Duty, next_duty, setup_since_s
 from hil.station.changes import USUAL_DAYS, find_changes, in_words
 from hil.station.clock import HOUR_S, day_name, midnight_before
 from hil.station.folder import make_durable
@@ -25,22 +27,30 @@ from hil.station.order import Order
 from hil.station.recordings import STEP_S, moment_name, recordings, write_thinned
 from hil.station.survey import errors_m, measure_reflectors, measure_sectors
 from hil.station.trial import judge, score
+from mustard.arrays import Bools, Floats
 from mustard.calibration.fitting import fit_site
-from mustard.correction.corrector import Corrector
 from mustard.errors import InputError
 from mustard.gpstime import DAY_S, iso, span_text
 
 _LEAST_TRAINING_H = 12.0
-_MOST_ROWS = 400_000
-"""Of a fit: fewer days are taken of a receiver with many signals, but never less than one."""
+_MOST_ROWS = 250_000
+"""Of a fit, whose every row the service keeps in memory. With many signals there are fewer days, but at least one."""
 
 
 def attend(order: Order, say: Callable[[str], None]) -> None:
-    """Do all that is due."""
+    """Do all that is due. A duty that the data defeat is given up, so that it holds up no other."""
     with scratch_folder(Path(tempfile.gettempdir())) as scratch:
         duties = _Duties(order, Ledger(order.folder.database), scratch, say)
         while (duty := next_duty(order.folder, order.now_s)).due_s <= order.now_s:
-            {"survey": duties.survey, "trial": duties.trial, "fit": duties.fit}[duty.kind](duty.due_s)
+            try:
+                {"survey": duties.survey, "trial": duties.trial, "fit": duties.fit}[duty.kind](duty.due_s)
+            except (OSError, MemoryError, OperationalError):
+                raise  # these may pass, so the duty stays due
+            except InputError as error:
+                duties.give_up(duty, str(error))
+            except Exception as error:
+                traceback.print_exc()
+                duties.give_up(duty, f"Mustard failed, and the log has the traceback ({type(error).__name__})")
 
 
 @dataclass(frozen=True)
@@ -52,87 +62,93 @@ class _Duties:
 
     def survey(self, end_s: float) -> None:
         start_s = end_s - DAY_S
-        name = day_name(start_s)
-        try:
-            recording = self._read(start_s, end_s)
-        except InputError as error:
-            self.ledger.enter(Day(name, 0.0, 0, 0.0, str(error)))
-            self.say(f"{name} has no history: {error}")
-            return
-        observations = recording.observations
-        subtracted_m, corrected = np.zeros((2, len(observations))), np.zeros(len(observations), np.bool_)
-        for fit in self.ledger.fits():
-            rows = (observations.time_s >= (fit.adopted_s or np.inf)) & (
-                observations.time_s < (fit.retired_s or np.inf)
-            )
-            with suppress(InputError):  # its files have been removed since
-                if rows.any():
-                    subtracted_m[:, rows] = errors_m(self.order.site_of(fit), self.order.use, recording)[:, rows]
-                    corrected |= rows
-        day = Day(name, round(_hours(recording), 2), len(observations), round(float(corrected.mean()), 3), "")
-        sectors, reflectors = measure_sectors(name, recording, subtracted_m), measure_reflectors(name, recording)
+        name, recording = day_name(start_s), self._read(start_s, end_s)
+        subtracted_m, corrected = self._subtracted_m(recording)
+        day = Day(name, round(_hours(recording), 2), len(corrected), round(float(corrected.mean()), 3), "")
+        sectors = measure_sectors(name, recording, subtracted_m, self._repeated_m(recording, start_s))
+        reflectors = measure_reflectors(name, recording)
         # The day on which the antenna was changed holds the former one too.
         first_s = max(start_s - USUAL_DAYS * DAY_S, setup_since_s(self.ledger, self.order.now_s) + DAY_S)
-        changes = find_changes(self.ledger, day_name(first_s), day, sectors, reflectors)
+        changes = find_changes(self.ledger, day_name(first_s), name, sectors, reflectors)
         self.ledger.enter(day, *sectors, *reflectors, *changes)
         for change in changes:
             self.say(f"the site changed on {name}: {in_words(change)}")
 
     def trial(self, due_s: float) -> None:
-        new, old, now_s = self.ledger.fit_that_is("on trial"), self.ledger.fit_that_is("in force"), self.order.now_s
-        assert new
-        end_s = min(now_s, new.until_s + TRAINING_S / 3)
-        new = new._replace(tried_until_s=end_s)
-        try:
-            recording = self._read(new.until_s, end_s)
-            sites = [self.order.site_of(fit) for fit in filter(None, (new, old))]
-            scores = [score(recording, errors_m(site, self.order.use, recording)) for site in sites]
-            verdict = judge(scores[0], scores[1] if old else None)
-        except InputError as error:
-            self._conclude(new, "undecided", f"it could not be judged: {error}")
-            return
+        new, old, now_s = self._on_trial(), self.ledger.fit_that_is("in force"), self.order.now_s
+        recording = self._read(new.until_s, min(now_s, new.until_s + DAY_S))
+        sites = [self.order.site_of(fit) for fit in filter(None, (new, old))]
+        scores = [score(recording, errors_m(site, self.order.use, recording)) for site in sites]
+        verdict = judge(scores[0], scores[1] if old else None)
         reason = f"over the next {_hours(recording):.0f} hours {verdict.reason}"
         if old and verdict.new == "better":
-            self._conclude(new, verdict.new, reason, old.ended(now_s, "a better one was found"))
+            self._conclude(verdict.new, reason, old.ended(now_s, "a better one was found"))
         elif old and verdict.old_harms:
-            self._conclude(new, verdict.new, reason, old.ended(now_s, "it made the multipath worse"))
+            self._conclude(verdict.new, reason, old.ended(now_s, "it made the multipath worse"))
             self.say("the calibration in force made the multipath worse and is withdrawn; has the site changed?")
         else:
-            self._conclude(new, verdict.new, reason)
+            self._conclude(verdict.new, reason)
 
     def fit(self, end_s: float) -> None:
         given, untried = self.order.starting_point, self.ledger.fit_that_is("on trial")
         start_s = max(end_s - self._training_s(end_s), setup_since_s(self.ledger, end_s))
-        try:
-            recording = self._read(start_s, end_s)
-            if _hours(recording) < _LEAST_TRAINING_H:
-                raise InputError(
-                    f"only {_hours(recording):.1f} hours are recorded, and {_LEAST_TRAINING_H:.0f} are needed"
-                )
-            self.say(f"fitting {span_text(*recording.observations.times_s[[0, -1]])}")
-            found = fit_site(given, recording.observations, recording.orbits, recording.poses)
-        except InputError as error:
-            self.ledger.enter(Fit(end_s, "failed", str(error)))
-            self.say(f"no calibration could be fitted: {error}")
-            return
+        recording = self._read(start_s, end_s)
+        if (hours := _hours(recording)) < _LEAST_TRAINING_H:
+            raise InputError(f"only {hours:.1f} hours are recorded, and {_LEAST_TRAINING_H:.0f} are needed")
+        self.say(f"fitting {span_text(*recording.observations.times_s[[0, -1]])}")
+        found = fit_site(given, recording.observations, recording.orbits, recording.poses)
         path = self.order.folder.calibrations / f"{moment_name(end_s)}.yaml"
         with Outputs(scenario_files(None, self.order.scenario)) as outputs:
             SiteFile(outputs, path).write(found.scenario, found.calibration)
         make_durable(*path.parent.glob(f"{path.stem}.*"), path.parent)
         record = found.calibration.record
         fit = Fit(end_s, "on trial", "it awaits data that it has not seen", path.name, record.start_s, record.end_s)
-        # What the service will need is compiled here, where it delays no epoch.
-        Corrector(self.order.site_of(fit), self.order.use).warm_up()
         self.ledger.enter(fit, *([untried.ended(end_s, "a newer one came before it was judged")] if untried else []))
         self.say(f"{path.name} is on trial for the next {TRIALS_S[0] / HOUR_S:.0f} hours")
 
-    def _conclude(self, new: Fit, outcome: str, reason: str, *others: Entry) -> None:
+    def give_up(self, duty: Duty, why: str) -> None:
+        if duty.kind == "survey":
+            self.ledger.enter(day := Day(day_name(duty.due_s - DAY_S), 0.0, 0, 0.0, why))
+            self.say(f"{day.day} has no history: {why}")
+        elif duty.kind == "trial":
+            self._conclude("undecided", f"it could not be judged: {why}")
+        else:
+            self.ledger.enter(Fit(duty.due_s, "failed", why))
+            self.say(f"no calibration could be fitted: {why}")
+
+    def _on_trial(self) -> Fit:
+        fit = self.ledger.fit_that_is("on trial")
+        assert fit
+        return fit
+
+    def _conclude(self, outcome: str, reason: str, *others: Entry) -> None:
+        now_s = self.order.now_s
+        new = self._on_trial()._replace(tried_until_s=now_s, note=reason)
         if outcome == "better":
-            new = new._replace(state="in force", adopted_s=self.order.now_s, note=reason)
-        elif outcome == "worse" or (new.tried_until_s or 0.0) >= new.until_s + TRIALS_S[-1]:
-            new = new.ended(self.order.now_s, reason)
-        self.ledger.enter(*others, new._replace(note=reason))
+            new = new._replace(state="in force", adopted_s=now_s)
+        elif outcome == "worse" or now_s >= new.until_s + TRIALS_S[-1]:
+            new = new.ended(now_s, reason)
+        self.ledger.enter(*others, new)
         self.say(f"{new.site} is {'still ' * (new.state == 'on trial')}{new.state}: {reason}")
+
+    def _subtracted_m(self, recording: Recording) -> tuple[Floats, Bools]:
+        """What the calibration in force at each row's time predicted, and whether there was one."""
+        time_s = recording.observations.time_s
+        subtracted_m, corrected = np.zeros((2, len(time_s))), np.zeros(len(time_s), np.bool_)
+        for fit in self.ledger.fits():
+            if (rows := (time_s >= (fit.adopted_s or np.inf)) & (time_s < (fit.retired_s or np.inf))).any():
+                with suppress(InputError):  # its files have been removed since
+                    subtracted_m[:, rows] = errors_m(self.order.site_of(fit), self.order.use, recording)[:, rows]
+                    corrected |= rows
+        return subtracted_m, corrected
+
+    def _repeated_m(self, recording: Recording, start_s: float) -> Floats:
+        """What the days before showed along the same tracks, by the fit of that midnight, adopted or not."""
+        for fit in self.ledger.fits():
+            if fit.site and start_s - DAY_S < fit.until_s <= start_s:
+                with suppress(InputError):
+                    return errors_m(self.order.site_of(fit), ["repeat"], recording)
+        return np.zeros((2, len(recording.observations)))
 
     def _read(self, start_s: float, end_s: float) -> Recording:
         files = [

@@ -59,7 +59,7 @@ class SiteChange:
     az_from_deg: float
     az_to_deg: float
     what: str
-    """`height` (of a reflector, in metres), `multipath` (its RMS, in metres) or `removed` (a share of its variance)."""
+    """`height` (of a reflector, in metres), `multipath` (its RMS, in metres) or `pattern` (a correlation)."""
     before: float
     after: float
     text: str

@@ -29,7 +29,7 @@ CREATE TABLE days (
 );
 CREATE TABLE sectors (
     day TEXT NOT NULL, signal TEXT NOT NULL, az_from_deg REAL NOT NULL, samples INTEGER NOT NULL,
-    mp_before_m REAL NOT NULL, mp_after_m REAL NOT NULL, cn0_dbhz REAL, slips INTEGER NOT NULL,
+    mp_before_m REAL NOT NULL, mp_after_m REAL NOT NULL, cn0_dbhz REAL, slips INTEGER NOT NULL, correlation REAL,
     PRIMARY KEY (day, signal, az_from_deg)
 ) WITHOUT ROWID;
 CREATE TABLE reflectors (
@@ -99,6 +99,8 @@ class Sector(NamedTuple):
     mp_after_m: float
     cn0_dbhz: float | None
     slips: int
+    correlation: float | None
+    """Of the MP with that of the days before, along the same tracks."""
 
 
 class Reflector(NamedTuple):
@@ -111,7 +113,7 @@ class Reflector(NamedTuple):
 class Change(NamedTuple):
     day: str
     az_from_deg: float
-    what: Literal["height", "multipath", "removed"]
+    what: Literal["height", "multipath", "pattern"]
     before: float
     after: float
 

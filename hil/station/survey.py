@@ -24,13 +24,14 @@ _ROWS_AT_ONCE = 50_000
 def errors_m(site: Scenario, use: Collection[str], recording: Recording) -> Floats:
     """(2, rows): what that site subtracts from the codes and the carriers, before the guard."""
     corrector, errors = Corrector(site, use), np.zeros((2, len(recording.observations)))
+    corrector.warm_up()  # what the service will need is compiled here, where it delays no epoch
     for rows, part, sky in recording.parts(_ROWS_AT_ONCE):
         corrections = recording.carriers.spared(part, corrector.correct(part, sky))
         errors[:, rows] = corrections.code_m, corrections.carrier_m
     return np.nan_to_num(errors)
 
 
-def measure_sectors(day: str, recording: Recording, subtracted_m: Floats) -> list[Sector]:
+def measure_sectors(day: str, recording: Recording, subtracted_m: Floats, repeated_m: Floats) -> list[Sector]:
     """Geostationary satellites are left out: they stand in one sector, and their MP hardly changes."""
     observations, sky = recording.observations, recording.sky
     found = measure(observations, sky.el_deg, sky.el_deg >= Selection().mask_deg, recording.conditions)
@@ -48,6 +49,9 @@ def measure_sectors(day: str, recording: Recording, subtracted_m: Floats) -> lis
 
     samples, cn0_dbhz = total(np.isfinite(code.mp_m)), mean(observations.cn0_dbhz)
     before_m, after_m = (np.sqrt(mean(mp_m**2)) for mp_m in (code.mp_m, code.mp_m - code.of(*subtracted_m)))
+    usual_m = code.of(*repeated_m)
+    spread_m2 = before_m * np.sqrt(mean(usual_m**2))
+    repeat = mean(code.mp_m * usual_m) / np.where(spread_m2 > 0, spread_m2, np.nan)
     slips = total(np.isin(code.restart, (Restart.FLAGGED_SLIP, Restart.DETECTED_SLIP)))
     return [
         Sector(
@@ -59,6 +63,7 @@ def measure_sectors(day: str, recording: Recording, subtracted_m: Floats) -> lis
             round(float(after_m[at]), 4),
             round(float(cn0_dbhz[at]), 2) if cn0_dbhz[at] > 0 else None,
             int(slips[at]),
+            round(float(repeat[at]), 3) if np.isfinite(repeat[at]) else None,
         )
         for at in zip(*np.nonzero(samples), strict=True)
     ]

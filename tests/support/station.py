@@ -19,24 +19,24 @@ UNKNOWN = site(UNSEEN)
 """A starting point that spares the fit its search for reflectors."""
 
 
-def yard(terrace_m=0.0):
-    """A terrace at azimuth 60–120° and a lawn at 240–300°, 2.3 m below the antenna unless the terrace is raised."""
+def yard(terrace_m=0.0, lawn_m=0.0):
+    """A terrace at azimuth 60–120° and a lawn at 240–300°, 2.3 m below the antenna unless they are raised."""
 
     def wedge(name, east_m, height_m):
         vertices_m = [[0, 0, height_m], [east_m, -46, height_m], [east_m, 46, height_m]]
         return {"name": name, "shape": "polygon", "vertices_m": vertices_m, "material": "conductor"}
 
     antenna = {"pattern": "patch"}
-    return site(wedge("terrace", 80, terrace_m), wedge("lawn", -80, 0.0), antenna=antenna)
+    return site(wedge("terrace", 80, terrace_m), wedge("lawn", -80, lawn_m), antenna=antenna)
 
 
 @cache
-def epochs(day, hours=24, terrace_m=0.0):
+def epochs(day, **raised):
     """The bytes of each epoch from that day's midnight on. Ephemerides come four times an hour."""
-    run = Run(interval_s=STEP_S, start_s=START_S + day * DAY_S, duration_s=hours * 3600, seed=day)
+    run = Run(interval_s=STEP_S, start_s=START_S + day * DAY_S, duration_s=DAY_S, seed=day)
     return [
         b"".join(frame for frame in burst.frames if number % 10 == 0 or not frame.startswith(SFRBX))
-        for number, burst in enumerate(VirtualReceiver(yard(terrace_m), run))
+        for number, burst in enumerate(VirtualReceiver(yard(**raised), run))
     ]
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from hil.station import duties
 from hil.station.agenda import next_duty
 from hil.station.history import read_history
 from hil.station.ledger import Fit, Installed, Ledger
@@ -72,20 +73,31 @@ def test_a_calibration_in_force_that_does_harm_is_withdrawn_and_its_files_are_ke
 
 
 def test_a_moved_reflector_shows_on_its_day_and_in_its_sectors(folder):
+    """The lawn moves too little to be told by its height."""
     record(folder, 1, epochs(1))
-    record(folder, 2, epochs(2, terrace_m=0.5))
+    record(folder, 2, epochs(2, terrace_m=0.5, lawn_m=0.1))
     attend_at(folder, 1, hour=2)
+    attend_at(folder, 2)
     said = attend_at(folder, 3)
     history = read_history(Ledger(folder.database), 30)
-    assert [(one.day, one.az_from_deg) for one in history.changes] == [("2024-05-08", 60), ("2024-05-08", 90)]
+    assert {one.day for one in history.changes} == {"2024-05-08"}
+    signs = {one.az_from_deg: one.what for one in history.changes}
+    assert signs == {60: "height", 90: "height", 240: "pattern", 270: "pattern"}
     assert any("the site changed on 2024-05-08: at azimuth 60–90°" in line for line in said)
     by_day = {az_deg: [one for one in history.sectors if one.az_from_deg == az_deg] for az_deg in (60, 270)}
     assert [one.reflector_height_m for one in by_day[60]] == pytest.approx([2.3, 2.3, 1.8], abs=0.06)
-    assert [one.reflector_height_m for one in by_day[270]] == pytest.approx([2.3, 2.3, 2.3], abs=0.06)
+    assert [one.reflector_height_m for one in by_day[270]] == pytest.approx([2.3, 2.3, 2.2], abs=0.06)
     removed = [one.variance_removed_percent for one in by_day[270]]
     assert removed[0] == 0
-    assert min(removed[1:]) > 30
+    assert removed[1] > 30
     assert all(30 < one.cn0_dbhz < 52 for one in history.signals)
+
+
+def test_a_fault_in_one_duty_holds_up_no_other(folder, monkeypatch):
+    monkeypatch.setattr(duties, "judge", None)
+    record(folder, 1, epochs(1)[: 2 * HOUR])
+    assert "could not be judged: Mustard failed" in attend_at(folder, 1, hour=8)[0]
+    assert states(folder) == ["rejected"]
 
 
 def test_too_few_hours_give_no_calibration_and_say_so(tmp_path):

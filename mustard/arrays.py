@@ -57,3 +57,7 @@ def medians_by(group: Ints, values: Floats, count: int) -> Floats:
     sizes = np.bincount(group, minlength=count)
     first = np.cumsum(sizes) - sizes
     return np.where(sizes > 0, (ordered[first + (sizes - 1) // 2] + ordered[first + sizes // 2]) / 2, np.nan)
+
+
+def sums_by(group: Ints, values: Complexes, count: int) -> Complexes:
+    return np.bincount(group, values.real, count) + 1j * np.bincount(group, values.imag, count)

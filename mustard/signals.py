@@ -14,6 +14,9 @@ SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 SYSTEMS = {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou", "J": "QZSS", "I": "NavIC", "S": "SBAS"}
 
+LONGEST_DETOUR_M = SPEED_OF_LIGHT_M_S / 1.023e6 / 2
+"""With the direct ray lost, a loop follows a reflection, whatever its own chip. Under forest that gave up to 112 m."""
+
 Modulation = Literal["bpsk", "boc11"]
 BAND_CENTRES_HZ = {"L1": 1575.42e6, "L2": 1227.60e6, "L5": 1176.45e6, "L6": 1278.75e6}
 """The bands for which an antenna has a pattern. A carrier belongs to the band whose centre is nearest."""

@@ -23,8 +23,20 @@ def fit(
     scenario: ScenarioOption = None,
     systems: Systems = None,
     date: Date = None,
+    base: Annotated[
+        list[Path] | None,
+        typer.Option("--base", metavar="FILE", help="Learn against this base station's file; may be repeated."),
+    ] = None,
+    base_position: Annotated[
+        str | None,
+        typer.Option(
+            "--base-position",
+            metavar="X,Y,Z",
+            help="The base antenna's place, or LAT,LON,HEIGHT [default: its header's].",
+        ),
+    ] = None,
 ) -> None:
     """Calibrate a scenario, or find one, from recorded data."""
     from hil.site.fit import fit_files
 
-    fit_files(observations, nav or [], scenario, systems, date, output)
+    fit_files(observations, nav or [], scenario, systems, date, output, base or [], base_position)

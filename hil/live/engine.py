@@ -72,7 +72,7 @@ class Engine:
     def install(self, corrector: Corrector | None) -> None:
         """Between two epochs. The guard starts again, for what it knew was of other corrections."""
         self.corrector = corrector
-        self.guard = Guard() if corrector and self._settings.guard else None
+        self.guard = Guard(corrector.mp_gains) if corrector and self._settings.guard else None
 
     def process(self, observations: Observations) -> EpochResult:
         observations = self.screen.carriers.mended(observations)

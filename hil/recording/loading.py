@@ -4,11 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from drivers.files import Files, read_orbits, read_recorded
+from drivers.streams.logs import Log
 from hil.recording.poses import recorded_poses
 from mustard.analysis.measurement import Conditions
 from mustard.analysis.satellites import orbit_classes
-from mustard.arrays import Bools
+from mustard.arrays import Bools, Floats
+from mustard.baseline.differences import Base, common_epochs
 from mustard.errors import InputError, Remarks
 from mustard.motion.movement import Movement
 from mustard.motion.poses import Poses
@@ -20,6 +24,9 @@ from mustard.screening.carriers import CarrierFaults
 from mustard.screening.checks import NO_AGREEMENT, screen
 from mustard.signals import SIGNALS
 from mustard.sky import Sky, look_at
+
+_MISPLACED_BASE_M = 400.0
+"""A header is believed within 300 m of the codes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +80,33 @@ def load_recording(
     if orbits.span_s is None and not nav_paths:
         lacking = "the log holds no ephemerides" if logs else "there are no orbits for these observations"
         raise InputError(f"{lacking}; give a navigation or SP3 file with --nav")
+    return _checked(observations, logs, orbits, scenario)
+
+
+def load_base(
+    paths: Files, rover: Recording, position_ecef_m: Floats | None, date: str | None = None
+) -> tuple[Base, Remarks]:
+    """A base station's files, checked as any recording is, with the rover's orbits. It stands where it is said to."""
+    observations, logs = read_recorded(paths, None, optional_moment(date) or rover.observations.times_s[0])
+    common_epochs(rover.observations, observations)
+    for ephemeris in (ephemeris for log in logs for ephemeris in log.ephemerides):
+        rover.orbits.add(ephemeris)
+    base = _checked(observations, logs, rover.orbits, None)
+    if base.away.any() or not base.movement.stands:
+        raise InputError("the base moves, or is set up anew within its files; it must stand still throughout")
+    known = {str(remark) for remark in rover.remarks}
+    remarks = Remarks(replace(one, text=f"base: {one.text}") for one in base.remarks if str(one) not in known)
+    own_m = np.nanmedian(base.poses.position_ecef_m, axis=0)
+    if position_ecef_m is None:
+        source = base.observations.station.position_source or "receiver"
+        position_ecef_m = np.array(base.observations.station.position_ecef_m or own_m)
+        remarks.add(f"the base's position is from its {source}; the rover's place is only as good. See --base-position")
+    elif (apart_m := np.linalg.norm(position_ecef_m - own_m)) > _MISPLACED_BASE_M:
+        raise InputError(f"--base-position is {apart_m / 1000:,.1f} km from where the base's own data put it")
+    return Base(base.observations, position_ecef_m), remarks
+
+
+def _checked(observations: Observations, logs: list[Log], orbits: Orbits, scenario: Scenario | None) -> Recording:
     orbits.require_cover(observations)
     observations = replace(observations, glonass_channels={**orbits.glonass_channels, **observations.glonass_channels})
 

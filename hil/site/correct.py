@@ -75,7 +75,7 @@ def correct_file(
         _write([path], staged_output, recording.as_read, errors_m, drop, comments, sigma_m)
         if staged_navigation:
             write_navigation(staged_navigation, recording.orbits.ephemerides)
-    show_outcome(recording, el_deg, corrections, drop)
+    show_outcome(recording, el_deg, corrections, drop, corrector.mp_gains)
     say(f"Wrote {', '.join(map(str, written))}")
 
 

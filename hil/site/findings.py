@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from hil.output.console import say, show_table
+from mustard.baseline.position import Place
 from mustard.calibration.fitting import SiteFit
 from mustard.calibration.parameters import plane_of
-from mustard.correction.calibration import mix_of
-from mustard.frames import angles_deg
+from mustard.correction.calibration import Setup, mix_of
+from mustard.frames import angles_deg, geodetic_from_ecef
 from mustard.gpstime import span_text
 from mustard.scenario.model import Scenario
 from mustard.scenario.objects import Ground, Polygon
@@ -20,6 +21,8 @@ def show_findings(fit: SiteFit, given: Scenario) -> None:
     record = fit.calibration.record
     equipment = ", ".join(" ".join(text.split()) for text in (record.marker, record.receiver, record.antenna) if text)
     say(f"{equipment or 'Unnamed station'}: {span_text(record.start_s, record.end_s)}\n")
+    if fit.place and record.base:
+        _show_place(fit.place, record.base)
     if not fit.is_found:
         _show_changes(fit.scenario, given)
     elif fit.scenario.objects:
@@ -92,19 +95,31 @@ def _spelled(value: Any) -> str:
     return "" if value is None else f"{round(value, 3):g}" if isinstance(value, float) else str(value)
 
 
+def _show_place(place: Place, base: Setup) -> None:
+    x, y, z = place.position_ecef_m
+    lat_deg, lon_deg, height_m = geodetic_from_ecef(place.position_ecef_m)
+    length_m = np.linalg.norm(place.position_ecef_m - np.array(base.position_ecef_m))
+    sigma = f", to about {1000 * place.sigma_m:.1f} mm" if np.isfinite(place.sigma_m) else ""
+    say(f"The antenna stands {length_m:,.3f} m from the base{base.marker and ' '}{base.marker}{sigma}:")
+    say(f"  X, Y, Z           {x:.4f}, {y:.4f}, {z:.4f} m")
+    say(f"  lat, lon, height  {lat_deg:.9f}°, {lon_deg:.9f}°, {height_m:.4f} m\n")
+
+
 def _show_outlooks(fit: SiteFit) -> None:
-    say("\nCode multipath variance expected to go (%), by each source alone and by all together:")
-    weights = fit.calibration.weights
-    scene_gain = weights.scene[:, mix_of(["scene"])]
-    rows = []
-    for number, (name, outlook) in enumerate(fit.outlooks.items()):
-        rms_m, *shares = astuple(outlook)
-        gains = f"{scene_gain[number]:.2f}", f"{weights.carrier[number]:.2f}"
-        percents = (str(round(share)) for share in shares)
-        rows.append((name, f"{rms_m:.3f}", *percents, *gains, str(round(fit.carrier_removed_percent[number]))))
+    calibration, against = fit.calibration, " against the base" if fit.place else ""
     sources = "scene", "cn0", "repeat, new track", "repeat, same track", "all, new track", "all, same track"
-    show_table(("signal", "MP RMS (m)", *sources, "code gain", "carrier gain", "phase (%)"), rows)
+    for title, unit, scale, model, outlooks in (
+        ("Code", "m", 1, calibration.code, fit.outlooks),
+        ("Carrier", "mm", 1000, calibration.carrier, fit.carrier_outlooks),
+    ):
+        rows = []
+        for (name, outlook), gain in zip(outlooks.items(), model.weights.scene[:, mix_of(["scene"])], strict=True):
+            rms_m, *shares = astuple(outlook)
+            rows.append((name, f"{scale * rms_m:.3g}", *(str(round(share)) for share in shares), f"{gain:.2f}"))
+        if rows:
+            say(f"\n{title} multipath variance{against} expected to go (%), by each source alone and by all together:")
+            show_table(("signal", f"RMS ({unit})", *sources, "scene's gain"), rows)
     say(
         "GPS satellites keep the same tracks from day to day; Galileo's return after 10 days, GLONASS's after 8 and\n"
-        "BeiDou's after 7. The gains scale the scene; `phase` is what it removes of the geometry-free phase."
+        "BeiDou's after 7."
     )

@@ -1,15 +1,17 @@
 """The work of `mustard fit`: from recorded files to a site file and its calibration."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from hil.output.console import progress, say, warn
 from hil.output.files import Outputs
 from hil.output.provenance import scenario_files
-from hil.recording.loading import load_recording
+from hil.recording.loading import load_base, load_recording
 from hil.site.findings import show_findings
 from hil.site.site_file import SiteFile
 from mustard.calibration.fitting import fit_site
-from mustard.errors import InputError
+from mustard.errors import InputError, Remarks
+from mustard.parsing.positions import read_antenna_position
 from mustard.scenario.loading import load_scenario
 
 
@@ -20,9 +22,14 @@ def fit_files(
     systems: str | None,
     date: str | None,
     output: Path | None,
+    base_paths: Sequence[Path] = (),
+    base_position: str | None = None,
 ) -> None:
+    if base_position is not None and not base_paths:
+        raise InputError("--base-position is the place of the station that --base gives")
+    base_ecef_m = None if base_position is None else read_antenna_position(base_position, "--base-position")
     given = load_scenario(scenario_name or {"format": 1})
-    with Outputs([*paths, *nav, *scenario_files(scenario_name or None, given)]) as outputs:
+    with Outputs([*paths, *base_paths, *nav, *scenario_files(scenario_name or None, given)]) as outputs:
         site = SiteFile(outputs, output)
         recording = load_recording(paths, nav, given, systems, date)
         if recording.away.all():
@@ -31,8 +38,10 @@ def fit_files(
             )
         recording = recording.at_the_site()
         warn(recording.remarks)
+        base, remarks = load_base(base_paths, recording, base_ecef_m, date) if base_paths else (None, Remarks())
+        warn(remarks)
         with progress("Fitting") as advance:
-            fit = fit_site(given, recording.observations, recording.orbits, recording.poses, advance)
+            fit = fit_site(given, recording.observations, recording.orbits, recording.poses, advance, base)
         written = site.write(fit.scenario, fit.calibration)
     warn(fit.remarks)
     show_findings(fit, given)

@@ -1,5 +1,7 @@
 """Telling the user what `correct` did, and what that did to the recording's own multipath."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +12,7 @@ from mustard.analysis.measurement import measure, satellite_batches
 from mustard.analysis.tally import Tally, whole
 from mustard.arrays import Bools
 from mustard.correction.corrections import Corrections
+from mustard.correction.guard import break_even_gain
 
 _MASK_DEG = 10.0
 _ROWS_AT_ONCE = 250_000
@@ -17,7 +20,13 @@ _WORSE = 1.02
 """Of the RMS. A correction that is small and of no use stays below this."""
 
 
-def show_outcome(recording: Recording, el_deg: NDArray[np.float32], corrections: Corrections, drop: Bools) -> None:
+def show_outcome(
+    recording: Recording,
+    el_deg: NDArray[np.float32],
+    corrections: Corrections,
+    drop: Bools,
+    mp_gains: Mapping[str, float],
+) -> None:
     names, signal = recording.observations.signals
     predicted = np.isfinite(corrections.code_m)
     squares = np.nan_to_num(corrections.code_m) ** 2, np.nan_to_num(corrections.carrier_m) ** 2
@@ -36,10 +45,12 @@ def show_outcome(recording: Recording, el_deg: NDArray[np.float32], corrections:
     say(f"MP is the recording's own code multipath and noise, RMS above {_MASK_DEG:.0f}°, as `compare` measures it.")
     if not predicted.all():
         warn([f"{np.count_nonzero(~predicted)} observations have no orbit, pose or ray, and are unchanged"])
+    if mp_gains:
+        say("This site was learnt against a base. MP sees neither the base's share of a correction nor an arc's mean.")
     worse = [
         f"{name} ({one.rms:.3f} to {one.rms_after_subtracting:.3f} m)"
         for name, one in zip(names, effects, strict=True)
-        if one.rms_after_subtracting > _WORSE * one.rms
+        if one.rms_after_subtracting > _WORSE * one.rms and one.best_gain < break_even_gain(mp_gains.get(name))
     ]
     if worse:
         warn([f"the correction made the multipath worse on {', '.join(worse)}; is the scenario right for these data?"])

@@ -22,7 +22,7 @@ from mustard.analysis.trends import without_trend
 from mustard.arrays import Bools, Floats, Ints
 from mustard.links import largest_code_errors_m
 from mustard.observations import Observations
-from mustard.signals import SPEED_OF_LIGHT_M_S
+from mustard.signals import LONGEST_DETOUR_M, SPEED_OF_LIGHT_M_S
 
 SINGLE_BAND_WINDOW_S = 1800.0
 """A longer window keeps slower multipath, and lets more of the ionosphere through."""
@@ -31,6 +31,8 @@ GEOMETRY_FREE_WINDOW_S = 900.0
 PASS_BREAK_S = 1800.0
 """After a longer gap the satellite has risen again, which is no fault."""
 _SPOILT_SHARE = 0.05
+_FADING_DB, _FADING_WINDOW_S = 1.5, 2400.0
+"""With more ripple of C/N0 than this, RMS, the direct ray is lost at times. Set on Rosalia's forest rover."""
 
 
 class Restart(IntEnum):
@@ -177,8 +179,13 @@ def multipath(
 def _beyond_the_loop(found: Multipath, observations: Observations) -> Bools:
     """Along the arcs. An arc with many such samples goes whole, since they have spoilt its mean."""
     arcs = found.arcs
-    beyond = np.abs(found.mp_m[arcs.rows]) > largest_code_errors_m(observations.link[arcs.rows])
-    return beyond | (arcs.means(beyond.astype(np.float64)) > _SPOILT_SHARE)[arcs.number] if beyond.any() else beyond
+    size_m = np.abs(found.mp_m[arcs.rows])
+    beyond = size_m > largest_code_errors_m(observations.link[arcs.rows])
+    if not beyond.any():
+        return beyond
+    ripple_db = without_trend(arcs, observations.cn0_dbhz[arcs.rows], _FADING_WINDOW_S / found.pace)
+    beyond &= (size_m > LONGEST_DETOUR_M) | ~(arcs.means(ripple_db**2) > _FADING_DB**2)[arcs.number]
+    return beyond | (arcs.means(beyond.astype(np.float64)) > _SPOILT_SHARE)[arcs.number]
 
 
 def _combination(code_m: Floats, carrier_m: Floats, own: Ints, partner: Ints, weight: Floats) -> Floats:

@@ -17,16 +17,16 @@ _RIDGE = 1e-12
 """This only keeps the normal equations of an empty window solvable."""
 
 
-def without_trend(arcs: Arcs, along: Floats, window_s: float) -> Floats:
+def without_trend(arcs: Arcs, along: Floats, window_s: float, fewest: int = _FEWEST_IN_WINDOW) -> Floats:
     """Subtract cubics fitted in windows that overlap by half and fade into each other. NaN is left out.
 
-    Ripples of up to about half the window in period pass. Windows hold 24 samples or more, and an arc
+    Ripples of up to about half the window in period pass. Windows hold `fewest` samples or more, and an arc
     shorter than a window gets a lower degree, down to a straight line. One of under four samples gives NaN.
     """
     if not len(arcs):
         return along
     durations_s = np.maximum(arcs.durations_s, 1e-9)
-    windows = np.minimum(durations_s / window_s, arcs.lengths / _FEWEST_IN_WINDOW)
+    windows = np.minimum(durations_s / window_s, arcs.lengths / fewest)
     halves = np.maximum(np.round(2 * windows), 2).astype(np.int64)
     degree = np.clip(np.minimum(np.ceil(_DEGREE * windows), arcs.lengths // _SAMPLES_PER_TERM), 1, _DEGREE)
 

@@ -5,26 +5,30 @@ exponential covariance, whose spread is chosen by k-fold cross-validation over s
 with no data set on record.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
 
+from mustard.analysis.arcs import Arcs
 from mustard.arrays import Floats, Ints
 from mustard.calibration.regression import OUTLIER_SIGMAS, at_elevation, mean_profile, sigma_profile, standardised
-from mustard.calibration.training import FOLDS, Samples, Training
+from mustard.calibration.targets import Target
+from mustard.calibration.training import FOLDS, Samples, Training, layers
 from mustard.correction.cn0_model import (
     FACTORS,
     MAPPED_TERMS,
     MOST_INPUTS,
     Cn0Model,
+    Factors,
     RippleTable,
-    factors,
+    carrier_factors,
+    code_factors,
     gathered,
-    mapped_terms,
 )
 from mustard.correction.grids import MAP_AZIMUTHS, MAP_KNOTS_DEG, MAP_NODES, PROFILE_KNOTS_DEG, map_nodes, on_profiles
-from mustard.correction.ripple import RIPPLES, RippleFilter
+from mustard.correction.ripple import RIPPLES, RippleFilter, SkyRates
 from mustard.signals import SIGNALS
 
 _TAP_SIGMA = 0.15
@@ -33,6 +37,9 @@ _MAP_SIGMAS = (0.03, 0.07, 0.15)
 """Cross-validation chooses the maps' prior spread among these, in the same units."""
 _MAP_REACH_DEG, _MAP_REACH_RINGS = 40.0, 3.0
 """The prior's correlation lengths. Longer ones share data between nodes, and blur a reflector's edge."""
+_UNSEEN_WEIGHT = 0.3
+"""The slow part of a term, which the measurement cannot confirm, counts as an error at this share of its size. At 0 it
+grows to five times the part that is confirmed; at 1 the term removes a third less (ALGO)."""
 _BACKFITTING_ROUNDS = 4
 
 
@@ -47,28 +54,37 @@ class Cn0Fit:
     """The term as given by coefficients that have not seen the sample's satellite."""
 
 
-def fit_cn0_model(training: Training, delay_m: Floats) -> tuple[Cn0Model, list[Cn0Fit]]:
+def fit_cn0_model(training: Training, target: Target, delay_m: Floats) -> tuple[Cn0Model, list[Cn0Fit]]:
     """`delay_m` is the scene's excess path by row."""
-    names = list(training.samples)
-    usual_db, limit_db, table = _ripples(training)
+    names = list(target.samples)
+    usual_db, limit_db, table = _ripples(training, names)
+    factors = _factors(training, target, delay_m)
     inputs = np.array([_inputs(name, names, usual_db) for name in names])
     stand_in = np.array([_stand_in(row, names) for row in inputs])
     fits = []
-    for number, samples in enumerate(training.samples.values()):
+    for number, samples in enumerate(target.samples.values()):
         rows = samples.arcs.rows
         ripples, _ = gathered(
             table.at(training.sky.sighting[rows], inputs[number]), np.full(len(rows), stand_in[number])
         )
-        fits.append(_fit(samples, ripples, delay_m[rows]))
+        fits.append(_fit(samples, ripples, factors.select(rows), target.high_pass))
     taps, maps = np.array([fit.taps for fit in fits]), np.array([fit.maps for fit in fits])
     return Cn0Model(usual_db, limit_db, inputs, stand_in, taps, maps), fits
 
 
-def _ripples(training: Training) -> tuple[Floats, Floats, RippleTable]:
+def _factors(training: Training, target: Target, delay_m: Floats) -> Factors:
+    observations, sky = training.observations, training.sky
+    if not target.is_carrier:
+        return code_factors(sky.scene_el_deg, delay_m)
+    rates_deg_s = SkyRates().apply(observations.link, observations.time_s, sky.scene_az_deg, sky.scene_el_deg)
+    return carrier_factors(sky.scene_el_deg, np.nan_to_num(rates_deg_s))
+
+
+def _ripples(training: Training, names: list[str]) -> tuple[Floats, Floats, RippleTable]:
     """The profiles of usual C/N0 and of the largest ripple, and the ripples as the corrector will see them."""
-    observations, count = training.observations, len(training.samples)
-    rows = np.flatnonzero((training.signal >= 0) & np.isfinite(training.sky.scene_el_deg))
-    signal, el_deg, cn0_dbhz = training.signal[rows], training.sky.scene_el_deg[rows], observations.cn0_dbhz[rows]
+    observations, count, layer = training.observations, len(names), layers(training.observations, names)
+    rows = np.flatnonzero((layer >= 0) & np.isfinite(training.sky.scene_el_deg))
+    signal, el_deg, cn0_dbhz = layer[rows], training.sky.scene_el_deg[rows], observations.cn0_dbhz[rows]
     link, time_s = observations.link[rows], observations.time_s[rows]
     members = [np.flatnonzero((signal == number) & np.isfinite(cn0_dbhz)) for number in range(count)]
     usual_db = np.array([_usual_db(el_deg[own], cn0_dbhz[own], link[own]) for own in members])
@@ -108,12 +124,18 @@ def _stand_in(inputs: Ints, names: list[str]) -> int:
     return int(inputs[1] >= 0 and SIGNALS[names[inputs[1]]].band == SIGNALS[names[inputs[0]]].band)
 
 
-def _fit(samples: Samples, ripples: Floats, delay_m: Floats) -> Cn0Fit:
+def _fit(
+    samples: Samples, ripples: Floats, factors: Factors, high_pass: Callable[[Arcs, Floats], Floats] | None
+) -> Cn0Fit:
     lines = samples.lines
-    target, sigma_m = standardised(lines.el_deg, samples.mp_m)
-    terms = (ripples[:, :, None] * factors(lines.el_deg, delay_m)[:, None, :]).reshape(len(samples), -1)
+    target, sigma_m = standardised(lines.el_deg, samples.error_m)
+    terms = (ripples[:, :, None] * factors.of_taps[:, None, :]).reshape(len(samples), -1)
+    if high_pass:
+        for column in np.flatnonzero(terms.any(axis=0)):
+            quick = np.nan_to_num(high_pass(samples.arcs, terms[:, column]))
+            terms[:, column] = quick + _UNSEEN_WEIGHT * (terms[:, column] - quick)
     taps, held_out = _fit_taps(terms / sigma_m[:, None], target, samples.fold)
-    mapped = mapped_terms(terms @ taps, ripples) / sigma_m[:, None]
+    mapped = factors.mapped_terms(terms @ taps, ripples) / sigma_m[:, None]
     maps, fitted, held_out_change = _fit_maps(samples, mapped, target - held_out)
     return Cn0Fit(
         taps.reshape((MOST_INPUTS + 1) * RIPPLES, FACTORS),

@@ -11,12 +11,25 @@ import numpy as np
 from mustard.analysis.combinations import Omission
 from mustard.analysis.verdicts import beyond_the_loop
 from mustard.arrays import Floats
+from mustard.baseline.differences import Base
+from mustard.baseline.position import Place
+from mustard.calibration.against_base import at_common_epochs, placed_differences, remark_on_signals
 from mustard.calibration.cn0_fit import fit_cn0_model
-from mustard.calibration.receiver import carrier_gains, fit_smoothing
+from mustard.calibration.receiver import fit_smoothing
 from mustard.calibration.scene import fit_scene
 from mustard.calibration.sources import Outlook, weigh_sources
+from mustard.calibration.targets import Target, base_targets, mp_gains, station_targets
 from mustard.calibration.training import Training, prepare
-from mustard.correction.calibration import Calibration, Record, mix_of, scene_digest, trusted_carrier_m
+from mustard.correction.calibration import (
+    Calibration,
+    ErrorModel,
+    Record,
+    Setup,
+    mix_of,
+    scene_digest,
+    trusted_carrier_m,
+)
+from mustard.correction.storage import scene_alone
 from mustard.errors import InputError, Remark, Remarks
 from mustard.motion.poses import Poses
 from mustard.observations import Observations
@@ -42,8 +55,9 @@ class SiteFit:
     is_found: bool
     """The scene's objects were sought in the data, for none were given."""
     outlooks: dict[str, Outlook]
-    carrier_removed_percent: Floats
-    """By signal, the share of the geometry-free phase's variance that the scene removes."""
+    carrier_outlooks: dict[str, Outlook]
+    place: Place | None
+    """Against a base: where the antenna was taken to stand."""
     remarks: Remarks
 
 
@@ -53,11 +67,20 @@ def fit_site(
     orbits: Orbits,
     poses: Poses,
     progress: Callable[[float], None] = lambda done: None,
+    base: Base | None = None,
 ) -> SiteFit:
     """Refine the scenario's free values, or find its objects if it has none, and learn the rest."""
     if observations.corrected:
         raise InputError("this recording has been corrected, so its multipath is gone; fit the original")
-    training, remarks = prepare(observations, orbits, poses), Remarks()
+    if base:
+        observations, poses = at_common_epochs(observations, poses, base)
+    training, remarks, place = prepare(observations, orbits, poses), Remarks(), None
+    if base:
+        differences, place = placed_differences(scenario, training, orbits, base, remarks)
+        code, carrier = base_targets(training, differences)
+        remark_on_signals(training, code, remarks)
+    else:
+        code, carrier = station_targets(training)
     scene = fit_scene(revise(scenario, calibration=None), training, remarks, lambda done: progress(0.05 + 0.25 * done))
     scenario = scene.scenario
     progress(0.5)
@@ -66,21 +89,38 @@ def fit_site(
     if "smoothing" in scenario.receiver.free:
         scenario = revise(scenario, receiver=fit_smoothing(scenario.receiver, training, predicted))
     code_m = Smoother(scenario.receiver).apply(training.observations, predicted.code_m, predicted.carrier_m)
-    carrier_gain, carrier_removed = carrier_gains(training, trusted_carrier_m(predicted.carrier_m, predicted.blocked))
-    cn0_model, cn0_fits = fit_cn0_model(training, predicted.excess_path_m)
-    progress(0.7)
-
-    scene_m = training.multipath.of(np.nan_to_num(code_m))
-    weights, tracks, repeat_model, outlooks = weigh_sources(
-        training, scene_m, cn0_fits, carrier_gain, lambda done: progress(0.7 + 0.3 * done)
+    delay_m, carrier_m = predicted.excess_path_m, trusted_carrier_m(predicted.carrier_m, predicted.blocked)
+    code_model, outlooks = _learn(training, code, code_m, delay_m, lambda done: progress(0.5 + 0.25 * done))
+    carrier_model, carrier_outlooks = _learn(
+        training, carrier, carrier_m, delay_m, lambda done: progress(0.75 + 0.25 * done)
     )
-    record = _record(scenario, training, _CAUTION * min(float(np.median(weights.scene[:, mix_of(["scene"])])), 1.0))
+    record = _record(scenario, training, code_model, carrier_model)
+    if base and place:
+        station = base.observations.station
+        setup = Setup(
+            marker=station.marker,
+            receiver=station.receiver,
+            antenna=station.antenna,
+            position_ecef_m=base.position_ecef_m.tolist(),
+        )
+        solved = tuple(place.position_ecef_m.round(4).tolist())
+        record = record.model_copy(
+            update={"base": setup, "position_ecef_m": solved, "mp_gains": mp_gains(training, code)}
+        )
     _remark_on_gaps(training, remarks)
-    calibration = Calibration(record, weights, cn0_model, tracks, repeat_model)
-    return SiteFit(scenario, calibration, scene.is_found, outlooks, carrier_removed, remarks)
+    calibration = Calibration(record, code_model, carrier_model)
+    return SiteFit(scenario, calibration, scene.is_found, outlooks, carrier_outlooks, place, remarks)
 
 
-def _record(scenario: Scenario, training: Training, cautious_gain: float) -> Record:
+def _learn(
+    training: Training, target: Target, scene_m: Floats, delay_m: Floats, progress: Callable[[float], None]
+) -> tuple[ErrorModel, dict[str, Outlook]]:
+    if not target.samples:
+        return scene_alone((), np.empty(0)), {}
+    return weigh_sources(target, scene_m, *fit_cn0_model(training, target, delay_m), progress)
+
+
+def _record(scenario: Scenario, training: Training, code: ErrorModel, carrier: ErrorModel) -> Record:
     station, times_s = training.observations.station, training.observations.times_s
     positions_m = training.sky.poses.position_ecef_m
     positions_m = positions_m[np.isfinite(positions_m[:, 0])]
@@ -93,8 +133,9 @@ def _record(scenario: Scenario, training: Training, cautious_gain: float) -> Rec
         start_s=times_s[0],
         end_s=times_s[-1],
         scene_digest=scene_digest(scenario),
-        signals=tuple(training.samples),
-        cautious_gain=cautious_gain,
+        signals=code.signals,
+        carrier_signals=carrier.signals,
+        cautious_gain=_CAUTION * min(float(np.median(code.weights.scene[:, mix_of(["scene"])])), 1.0),
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from mustard.analysis.arcs import Arcs
 from mustard.analysis.strength import signals_in_other_units, strength
 from mustard.analysis.trends import without_trend
-from mustard.arrays import Bools, Complexes, Floats, Ints, Labels
+from mustard.arrays import Bools, Complexes, Floats, Ints, Labels, sums_by
 from mustard.calibration.regression import SIGNIFICANT, significant_weights, standardised
 from mustard.calibration.training import MASK_DEG, Training, stretches
 from mustard.signals import BAND_CENTRES_HZ, SIGNALS, SPEED_OF_LIGHT_M_S, band_of
@@ -82,10 +82,6 @@ class Fringes:
         return bool(weight[0] > 0)
 
 
-def sums_by(group: Ints, values: Complexes, count: int) -> Complexes:
-    return np.bincount(group, values.real, count) + 1j * np.bincount(group, values.imag, count)
-
-
 def find_fringes(training: Training, expected_db: Floats | None = None) -> Fringes:
     """The trend filter takes a tenth or so of the fringes with it, but spares those that are `expected_db`, by row."""
     observations, sky = training.observations, training.sky
@@ -105,7 +101,7 @@ def find_fringes(training: Training, expected_db: Floats | None = None) -> Fring
     with_cn0 = {_band(name) for name in series}
     for name, samples in training.samples.items():
         if _band(name) not in with_cn0:
-            series[name] = samples.arcs, samples.mp_m, True
+            series[name] = samples.arcs, samples.error_m, True
     parts = [_fringes_of(training, name, *found) for name, found in series.items()]
     whole = Fringes(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Fringes)))
     return whole.at_most(_MOST_FRINGES)

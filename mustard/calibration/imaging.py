@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from mustard.arrays import Bools, Floats
-from mustard.calibration.fringes import BANDS, Fringes, sums_by
+from mustard.arrays import Bools, Floats, sums_by
+from mustard.calibration.fringes import BANDS, Fringes
 from mustard.frames import unit_vectors
 
 _SHORTEST_OFFSET_M = 1.0

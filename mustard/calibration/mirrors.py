@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mustard.arrays import Bools, Complexes, Floats
-from mustard.calibration.fringes import BANDS, Fringes, sums_by
+from mustard.arrays import Bools, Complexes, Floats, sums_by
+from mustard.calibration.fringes import BANDS, Fringes
 from mustard.calibration.imaging import PATCHES, Sector, brightest_image
 
 GRAZING_SINE = 0.04

@@ -1,23 +1,19 @@
-"""What the data say about the receiver: how long it smooths the code, and how far its carrier follows the scene.
+"""What the data say about the receiver: how long it smooths the code.
 
-The time constant of the receiver's Hatch filter is found by a grid search, and the carrier's gain by regression on the
-geometry-free phase. The constants are judgements, with no data set on record.
+The time constant of the receiver's Hatch filter is found by a grid search. The constants are judgements, with no data
+set on record.
 """
 
 import numpy as np
 
-from mustard.analysis.combinations import GEOMETRY_FREE_WINDOW_S
-from mustard.analysis.trends import without_trend
 from mustard.arrays import Floats
 from mustard.calibration.regression import significant_weights, standardised
-from mustard.calibration.training import Samples, Training, stretches
+from mustard.calibration.training import Samples, Training
 from mustard.prediction import Prediction
 from mustard.receiver.smoothing import Smoother
 from mustard.scenario.receiver import Correlator, ReceiverSetup
 
 _SMOOTHINGS_S = (0.0, 5.0, 10.0, 15.0, 20.0, 30.0, 45.0, 60.0, 80.0, 100.0, 150.0, 200.0, 300.0, 600.0, 1000.0)
-_LARGEST_CARRIER_GAIN = 1.5
-"""A higher cap would make up for a scene that is too faint, and magnify one that is wrong."""
 _HALFWAY = 0.5
 """A trial replaces the given smoothing if the data lie significantly towards it, and nearer to it."""
 
@@ -40,35 +36,10 @@ def fit_smoothing(receiver: ReceiverSetup, training: Training, scene: Prediction
 
 
 def _clearly_best(samples: Samples, given_m: Floats, trials_m: list[Floats]) -> int | None:
-    target, sigma_m = standardised(samples.lines.el_deg, samples.mp_m)
+    target, sigma_m = standardised(samples.lines.el_deg, samples.error_m)
     terms = np.array([given_m, *trials_m]) / sigma_m
     gains = np.maximum(terms @ target, 0.0) / np.maximum((terms**2).sum(axis=1), 1e-30)
     given, *trials = gains[:, None] * terms
     best = int(np.argmin([np.sum((target - trial) ** 2) for trial in trials]))
     weight = significant_weights((trials[best] - given)[:, None], target - given, samples.stretch, 1.0)[0]
     return best if weight > _HALFWAY else None
-
-
-def carrier_gains(training: Training, carrier_m: Floats) -> tuple[Floats, Floats]:
-    """By signal: the gain on the scene's carrier error, fitted to the geometry-free phase, and the percentage of
-    that combination's variance which it and its partner's remove. A single band has no such phase, so its gain is 0.
-    """
-    multipath, carrier_m = training.multipath, np.nan_to_num(carrier_m)
-    first = multipath.arcs.rows[multipath.arcs.first[:-1]]
-    gains, removed = np.zeros((2, len(training.samples)))
-    if not carrier_m.any():  # the scene is empty
-        return gains, removed
-    for number in range(len(gains)):
-        arcs = multipath.arcs.select((training.signal[first] == number) & (multipath.partner_row[first] >= 0))
-        if not len(arcs):
-            continue
-        rows = arcs.rows
-        target, sigma_m = standardised(training.sky.scene_el_deg[rows], multipath.geometry_free_m[rows])
-        own_and_partner_m = carrier_m[multipath.own_row[rows]], -carrier_m[multipath.partner_row[rows]]
-        window_s = GEOMETRY_FREE_WINDOW_S / multipath.pace
-        terms = np.stack([without_trend(arcs, along, window_s) / sigma_m for along in own_and_partner_m], axis=1)
-        stretch = stretches(arcs.time_s, training.observations.satellites[1][rows])
-        weights = significant_weights(terms, target, stretch, _LARGEST_CARRIER_GAIN)
-        gains[number] = weights[0]
-        removed[number] = 100 * (1 - np.sum((target - terms @ weights) ** 2) / max(np.sum(target**2), 1e-30))
-    return gains, removed

@@ -44,6 +44,13 @@ _LAG_LOSS = 0.3
 _PARALLEL_COSINE = 0.99
 """A satellite retraces its track if the two passes run within 8° of each other."""
 _DISTANCE_EDGES_DEG = np.concatenate(([0.0, 1e-9], np.linspace(0.01, _NEAR_DEG, 15)))
+_CROSSINGS = 5
+_LEAST_CROSSING = 0.4
+"""Where fringes run one way or foliage scatters, crossing tracks may share only this much of what a retraced one does.
+Set on ALGO's carrier and Rosalia's forest rover."""
+_SLOW_BONUS = 0.27
+"""Within one day the two of a pair lose different running means, which understates a share that persists. Set on GALB
+and on simulated smoothing receivers, whose best gain was a fifth above the estimate."""
 _LIKENESS_BINS = 80
 
 
@@ -91,13 +98,19 @@ def _parallel(tracks: Tracks, sample: Ints, at: Ints) -> Bools:
     return np.asarray(np.einsum("ni,ni->n", own, other) > _PARALLEL_COSINE * lengths)
 
 
-def repeatability(first: Floats, second: Floats, apart_deg: Floats, persistence: float) -> Repeatability:
+def repeatability(
+    first: Floats, second: Floats, apart_deg: Floats, persistence: float, crosses_well: bool = True
+) -> Repeatability:
     """The posterior mean, for pairs whose correlation is share × exp(−apart / reach).
 
     `persistence` is the part of the variance that outlasts a receiver's tracking loop. It only centres the prior,
     for quick fringes look like noise, and a receiver that smooths makes noise look like multipath.
+    Unless the error `crosses_well`, how much of it crossing tracks share is unknown too, and is integrated out.
     """
-    log_likelihood = _log_likelihood(first, second, apart_deg, 1 - _LAG_LOSS * persistence**2) / _PAIRS_PER_DRAW
+    most = 1 - _LAG_LOSS * persistence**2
+    crossings = [most] if crosses_well else np.linspace(_LEAST_CROSSING, most, _CROSSINGS).tolist()
+    each = np.array([_log_likelihood(first, second, apart_deg, one) for one in crossings]) / _PAIRS_PER_DRAW
+    log_likelihood = each.max() + np.log(np.exp(each - each.max()).mean(axis=0) + 1e-300)
     is_shown = log_likelihood.max() >= _LEAST_EVIDENCE
     if not is_shown and (not persistence or len(first) >= _TELLING_PAIRS):
         return Repeatability(0.0, _REACHES_DEG[0])
@@ -111,7 +124,7 @@ def repeatability(first: Floats, second: Floats, apart_deg: Floats, persistence:
         first, second = first[retraced], second[retraced]
         share = float(np.clip(2 * first @ second / (first @ first + second @ second), 0.0, _SHARES[-1]))
     else:
-        share *= _OVERNIGHT
+        share = min(share * (_OVERNIGHT + _SLOW_BONUS * persistence**2), _SHARES[-1])
     return Repeatability(share, float(np.exp(np.average(np.log(_REACHES_DEG), weights=posterior.sum(axis=0)))))
 
 

@@ -21,9 +21,11 @@ from mustard.calibration.regression import (
     standardised,
 )
 from mustard.calibration.repeatability import Pairs, find_pairs, repeatability
-from mustard.calibration.template import cn0_discount, persistence, quick_part, wiener_filtered
-from mustard.calibration.training import Samples, Training
-from mustard.correction.calibration import MIXES, Weights
+from mustard.calibration.targets import Target
+from mustard.calibration.template import cn0_discount, persistence, quick_part, whole_template, wiener_filtered
+from mustard.calibration.training import Samples
+from mustard.correction.calibration import MIXES, ErrorModel, Weights
+from mustard.correction.cn0_model import Cn0Model
 from mustard.correction.neighbours import SKY_WINDOWS_DEG
 from mustard.correction.repeat_model import RepeatModel, SkyMap, Tracks
 from mustard.signals import SIGNALS
@@ -85,11 +87,14 @@ class _Repeat:
 
 
 def weigh_sources(
-    training: Training, scene_m: Floats, cn0_fits: list[Cn0Fit], carrier_gain: Floats, progress: Callable[[float], None]
-) -> tuple[Weights, Tracks, RepeatModel, dict[str, Outlook]]:
-    """`scene_m` is the MP that the scene predicts, by row."""
-    signals = list(training.samples.values())
-    tracks = _tracks(training)
+    target: Target, scene_m: Floats, cn0_model: Cn0Model, cn0_fits: list[Cn0Fit], progress: Callable[[float], None]
+) -> tuple[ErrorModel, dict[str, Outlook]]:
+    """`scene_m` is the error that the scene predicts, by row."""
+    signals, tracks, scene_m = (
+        list(target.samples.values()),
+        _tracks(target),
+        target.as_measured(np.nan_to_num(scene_m)),
+    )
     blends = [
         [_blend(samples, scene_m[samples.arcs.rows], cn0, mix) for mix in MIXES]
         for samples, cn0 in zip(signals, cn0_fits, strict=True)
@@ -97,22 +102,20 @@ def weigh_sources(
     residual = np.concatenate([np.stack([blend.residual for blend in own], axis=1) for own in blends])
     sky_map = SkyMap(tracks, residual)
     repeats = []
-    for number, (samples, own, lasting) in enumerate(zip(signals, blends, _persistences(signals), strict=True)):
+    for number, (samples, own, lasting) in enumerate(zip(signals, blends, _persistences(target), strict=True)):
         members = np.flatnonzero(tracks.signal == number)
         pairs = find_pairs(tracks, members)
         every_mix = np.tile(np.arange(len(MIXES)), (len(samples), 1))
         every_window = np.ones((len(samples), len(SKY_WINDOWS_DEG)), bool)
         sky = sky_map.means(samples.lines, every_mix, every_window).swapaxes(0, 1)
-        repeats.append([_repeat(samples, *both, tracks, pairs, lasting) for both in zip(own, sky, strict=True)])
+        repeats.append([_repeat(samples, *both, tracks, pairs, lasting, target) for both in zip(own, sky, strict=True)])
         progress((number + 1) / len(signals))
 
     def table(rows: list[list[_Blend]] | list[list[_Repeat]], field: str) -> Floats:
         return np.array([[getattr(cell, field) for cell in row] for row in rows])
 
     gains = table(blends, "weights")
-    weights = Weights(
-        gains[..., 0], gains[..., 1], carrier_gain, table(blends, "sigma_profile_m"), table(repeats, "sky_share")
-    )
+    weights = Weights(gains[..., 0], gains[..., 1], table(blends, "sigma_profile_m"), table(repeats, "sky_share"))
     repeat_model = RepeatModel(
         residual,
         table(repeats, "sky_weight"),
@@ -121,45 +124,51 @@ def weigh_sources(
         table(repeats, "reach_deg"),
         table(repeats, "template_share"),
     )
-    outlooks = dict(zip(training.samples, map(_outlook, signals, blends, repeats), strict=True))
-    return weights, tracks, repeat_model, outlooks
+    outlooks = dict(zip(target.samples, map(_outlook, signals, blends, repeats), strict=True))
+    return ErrorModel(tuple(target.samples), weights, cn0_model, tracks, repeat_model), outlooks
 
 
-def _tracks(training: Training) -> Tracks:
-    signals = training.samples.values()
-    carrier = np.unique([SIGNALS[name].centre_hz for name in training.samples], return_inverse=True)[1]
+def _tracks(target: Target) -> Tracks:
+    signals = target.samples.values()
+    carrier = np.unique([SIGNALS[name].centre_hz for name in target.samples], return_inverse=True)[1]
     signal, az_deg, el_deg, satellite, time_s = map(np.concatenate, zip(*(own.lines for own in signals), strict=True))
     step_s = np.diff(time_s, append=np.inf)
     joined = np.roll(~np.concatenate([own.arcs.starts for own in signals]), -1)
-    joined &= step_s <= _LONGEST_STEP * np.array([own.arcs.step_s for own in signals])[signal]
+    if not target.is_whole:
+        joined &= step_s <= _LONGEST_STEP * np.array([own.arcs.step_s for own in signals])[signal]
     return Tracks(carrier, signal, satellite, time_s, az_deg, el_deg, joined)
 
 
-def _persistences(signals: list[Samples]) -> Floats:
+def _persistences(target: Target) -> Floats:
     """The persistence of each signal's whole multipath.
 
     The residual would not do: C/N0 explains the slow part, and what it leaves looks like noise, yet repeats.
     All signals meet the same reflectors, so one whose fringes are too quick to persist borrows from the others.
     """
-    quick = (quick_part(own.arcs, standardised(own.lines.el_deg, own.mp_m)[0]) for own in signals)
+    signals = target.samples.values()
+    if target.is_carrier and not target.is_whole:  # the ionosphere persists too, so only the pairs may speak
+        return np.zeros(len(signals))
+    quick = (quick_part(own.arcs, standardised(own.lines.el_deg, own.error_m)[0]) for own in signals)
     found = np.array([persistence(own.arcs, along) for own, along in zip(signals, quick, strict=True)])
     return np.asarray(np.maximum(found, _BORROWED_PERSISTENCE * found.mean()))
 
 
 def _blend(samples: Samples, scene_m: Floats, cn0: Cn0Fit, mix: tuple[str, ...]) -> _Blend:
     el_deg = samples.lines.el_deg
-    target, sigma_m = standardised(el_deg, samples.mp_m)
+    target, sigma_m = standardised(el_deg, samples.error_m)
     terms_m = np.stack([np.nan_to_num(scene_m) * ("scene" in mix), cn0.held_out_m * ("cn0" in mix)], axis=1)
     weights = significant_weights(terms_m / sigma_m[:, None], target, samples.stretch, _LARGEST_SCENE_GAIN)
     weights[1] = min(weights[1], _LARGEST_CN0_GAIN)
-    held_out_residual_m = samples.mp_m - terms_m @ weights
+    held_out_residual_m = samples.error_m - terms_m @ weights
     profile_m = np.sqrt(sigma_profile(el_deg, held_out_residual_m) ** 2 + mean_profile(el_deg, samples.scatter_m2))
     cn0_term_m = weights[1] * cn0.fitted_m
-    residual_m = samples.mp_m - weights[0] * terms_m[:, 0] - cn0_term_m
+    residual_m = samples.error_m - weights[0] * terms_m[:, 0] - cn0_term_m
     return _Blend(weights, cn0_term_m, residual_m, held_out_residual_m, profile_m, at_elevation(profile_m, el_deg))
 
 
-def _repeat(samples: Samples, blend: _Blend, sky: Floats, tracks: Tracks, pairs: Pairs, lasting: float) -> _Repeat:
+def _repeat(
+    samples: Samples, blend: _Blend, sky: Floats, tracks: Tracks, pairs: Pairs, lasting: float, target: Target
+) -> _Repeat:
     residual = blend.residual
     variance = np.mean(residual**2)
     sky_weight = significant_weights(sky, residual, samples.stretch, _LARGEST_SKY_GAIN)
@@ -170,10 +179,13 @@ def _repeat(samples: Samples, blend: _Blend, sky: Floats, tracks: Tracks, pairs:
     values[tracks.signal == samples.lines.layer[0]] = np.stack([quick, blend.cn0_term_m / blend.sigma_m], axis=1)
     here, cn0_here = values[pairs.sample].T
     there, cn0_there = (tracks.interpolate(values, pairs.other, column) for column in range(2))
-    repeats = repeatability(here, there, pairs.apart_deg, lasting)
-
-    noise = (1 - repeats.share) * np.mean(quick**2) if repeats.share else np.inf
-    filtered = wiener_filtered(samples.arcs, unmapped, noise, pairs.passes)
+    repeats = repeatability(here, there, pairs.apart_deg, lasting, not (target.is_whole or target.is_carrier))
+    if target.is_whole:
+        unclipped = blend.residual_m / blend.sigma_m - sky @ sky_weight
+        filtered = whole_template(samples.arcs, unclipped, repeats.share, pairs.passes)
+    else:
+        noise = (1 - repeats.share) * np.mean(quick**2) if repeats.share else np.inf
+        filtered = wiener_filtered(samples.arcs, unmapped, noise, pairs.passes)
     retraced = pairs.apart_deg == 0
     discount = cn0_discount((here - repeats.share * there)[retraced], (cn0_here - cn0_there)[retraced], repeats.share)
     # Sigmas are those of single epochs, so the shares count the scatter within a sample too.

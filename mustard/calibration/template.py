@@ -10,7 +10,7 @@ import numpy as np
 
 from mustard.analysis.arcs import Arcs
 from mustard.arrays import Floats
-from mustard.calibration.regression import SIGNIFICANT
+from mustard.calibration.regression import OUTLIER_SIGMAS, SIGNIFICANT
 
 _LAGS = 12
 """More lags resolve the spectrum more finely, and make its estimate noisier."""
@@ -24,6 +24,11 @@ _SPECTRUM_FLOOR = 1e-3
 _NOISE_COLOURS = np.linspace(0.5, 1.0, 26)
 """The noise's spectrum is taken as a power of the whole spectrum: 0 would be white noise, and 1 is noise shaped like
 the multipath, as a receiver's smoothing makes it. A Wiener filter loses less by too high a guess than by too low."""
+_WHOLE_GAIN = 0.95
+"""Against a base, of the slow part and of bursts. This and the next three were set on Rosalia's forest rover."""
+_BURST, _BURST_REACH = 6.0, 3
+"""A burst has this many times the power of the quietest tenth, over this many samples either side."""
+_TELLING_SHARE = 0.4
 _DISCOUNT_SPREAD = 0.15
 """The spread of the discount's prior. A wider one follows the pairs sooner, noise included."""
 _DISCOUNT_PER_SHARE = 0.6
@@ -75,6 +80,25 @@ def wiener_filtered(arcs: Arcs, along: Floats, quick_noise: float, passes: float
     spaced[place] = along
     filtered = np.convolve(spaced, np.concatenate((taps[:0:-1], taps)), "same")[place]
     return Filtered(filtered, float(np.mean(gain * (spectrum - noise)) / spectrum.mean()))
+
+
+def whole_template(arcs: Arcs, along: Floats, quick_share: float, passes: float) -> Filtered:
+    """For errors against a base, which keep their slow part, and whose large values are real.
+
+    Crossing tracks average different parts of the sky, so they cannot show that the slow part repeats. With no receiver
+    noise in it and the atmosphere kept out, it is taken to. So are bursts far above the quietest stretches, which noise
+    cannot be, if the pairs show that the quick part repeats at all. The rest is Wiener-filtered.
+    """
+    clipped, reach = np.clip(along, -OUTLIER_SIGMAS, OUTLIER_SIGMAS), max(round(_SLOW_S / _step_s(arcs)), 1)
+    slow = arcs.neighbours_mean(clipped, reach)
+    noise = (1 - quick_share) * np.mean(quick_part(arcs, clipped - slow) ** 2) if quick_share else np.inf
+    quick = wiener_filtered(arcs, clipped - slow, noise, passes)
+    power = (along - slow) ** 2
+    power = (power + 2 * _BURST_REACH * arcs.neighbours_mean(power, _BURST_REACH)) / (1 + 2 * _BURST_REACH) + 1e-12
+    trust = np.maximum(1 - _BURST * np.percentile(power, 10) / power, 0.0) * min(quick_share / _TELLING_SHARE, 1.0)
+    values = (1 - trust) * (quick.values + _WHOLE_GAIN * slow) + trust * _WHOLE_GAIN * along
+    removed = _WHOLE_GAIN**2 * np.mean(slow**2) + quick.share * np.mean((clipped - slow) ** 2)
+    return Filtered(values, min(float(removed / np.mean(clipped**2)), _WHOLE_GAIN**2))
 
 
 def _covariance(arcs: Arcs, along: Floats, lag: int) -> float:

@@ -1,9 +1,10 @@
 """Recorded data made ready to learn from.
 
-The samples are block means of MP. They carry the groups for k-fold cross-validation (satellites) and the clusters for
-robust standard errors (stretches). The constants are judgements, with no data set on record.
+The samples are block means of a measured error. They carry the groups for k-fold cross-validation (satellites) and the
+clusters for robust standard errors (stretches). The constants are judgements, with no data set on record.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -46,16 +47,16 @@ _TOO_LITTLE = (
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """The code multipath of one signal, along its arcs."""
+    """A measured error of one signal, along its arcs."""
 
     arcs: Arcs
     lines: Sightlines
-    mp_m: Floats
+    error_m: Floats
     scatter_m2: Floats
     """The variance that averaging to the samples' step took out of each."""
 
     def __len__(self) -> int:
-        return len(self.mp_m)
+        return len(self.error_m)
 
     @cached_property
     def fold(self) -> Ints:
@@ -73,14 +74,18 @@ class Training:
     sky: Sky
     multipath: Multipath
     samples: dict[str, Samples]
-    """These are by signal, for those with enough data. A signal's place here is its number in the calibration."""
+    """These are of MP, by signal."""
 
     @cached_property
     def signal(self) -> Ints:
-        """Each row's calibrated signal, or −1."""
-        names, place = self.observations.signals
-        numbers = {name: number for number, name in enumerate(self.samples)}
-        return np.array([numbers.get(name, -1) for name in names], np.int64)[place]
+        return layers(self.observations, self.samples)
+
+
+def layers(observations: Observations, signals: Iterable[str]) -> Ints:
+    """Each row's place among those signals, or −1."""
+    names, place = observations.signals
+    numbers = {name: number for number, name in enumerate(signals)}
+    return np.array([numbers.get(name, -1) for name in names], np.int64)[place]
 
 
 def stretches(time_s: Floats, satellite: Ints) -> Ints:
@@ -96,7 +101,7 @@ def prepare(observations: Observations, orbits: Orbits, poses: Poses) -> Trainin
     conditions = Conditions.of(observations, orbit_classes(observations, orbits), Movement.of(poses).pace)
     usable = (sky.el_deg >= MASK_DEG) & np.isfinite(sky.scene_el_deg)
     combination = measure(observations, sky.el_deg, usable, conditions).code
-    samples = _samples_by_signal(observations, sky, combination)
+    samples = samples_by_signal(observations, sky, combination.arcs, combination.mp_m)
     if not samples:
         raise InputError(_TOO_LITTLE)
     return Training(observations, sky, combination, samples)
@@ -119,8 +124,9 @@ def thinned(observations: Observations, poses: Poses) -> tuple[Observations, Pos
     return observations.select(rows).at_epochs(epochs), poses.select(epochs)
 
 
-def _samples_by_signal(observations: Observations, sky: Sky, combination: Multipath) -> dict[str, Samples]:
-    arcs, times_s = combination.arcs, observations.times_s
+def samples_by_signal(observations: Observations, sky: Sky, arcs: Arcs, error_m: Floats) -> dict[str, Samples]:
+    """For the signals with enough data. `error_m` is by row, and known all along the arcs."""
+    times_s = observations.times_s
     sample_s = min(_SAMPLE_S, len(times_s) * observations.interval_s / _FEWEST_STEPS)
     satellite = satellite_numbers(observations.link)
     names, signal_of_arc = factorise(observations.signal[arcs.rows[arcs.first[:-1]]])
@@ -129,12 +135,12 @@ def _samples_by_signal(observations: Observations, sky: Sky, combination: Multip
         own = arcs.select(signal_of_arc == number)
         # An odd number of epochs, so that a mean belongs to the middle one.
         width = int(np.nan_to_num(sample_s / round(own.step_s, 6))) | 1
-        own, mp_m, scatter_m2 = _averaged(own, combination.mp_m[own.rows], width)
+        own, mean_m, scatter_m2 = _averaged(own, error_m[own.rows], width)
         rows = own.rows
-        if len(rows) >= _FEWEST_SAMPLES and len(np.unique(satellite[rows])) >= _FEWEST_SATELLITES and mp_m.any():
+        if len(rows) >= _FEWEST_SAMPLES and len(np.unique(satellite[rows])) >= _FEWEST_SATELLITES and mean_m.any():
             layer = np.full(len(rows), len(found))
             lines = Sightlines(layer, sky.scene_az_deg[rows], sky.scene_el_deg[rows], satellite[rows], own.time_s)
-            found[name] = Samples(own, lines, mp_m, scatter_m2)
+            found[name] = Samples(own, lines, mean_m, scatter_m2)
     return found
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,9 +15,10 @@ from mustard.arrays import Bools, Floats
 from mustard.correction.cn0_model import Cn0Model
 from mustard.correction.repeat_model import RepeatModel, Tracks
 from mustard.gpstime import DAY_S, span_text
+from mustard.links import SIGNAL_NAMES
 from mustard.observations import Station
 from mustard.scenario.model import Scenario
-from mustard.signals import signal_named
+from mustard.signals import LONGEST_DETOUR_M, SIGNALS, signal_named
 
 SOURCES = ("scene", "cn0", "repeat")
 MIXES: tuple[tuple[str, ...], ...] = ((), ("scene",), ("cn0",), ("scene", "cn0"))
@@ -28,6 +30,7 @@ _ELSEWHERE_M = 100.0
 """This is well beyond the error of a position from the code."""
 _ANOTHER_BASE_M = 20.0
 """A base's header or station message is seldom farther off."""
+_LARGEST_SIGMAS = 15.0
 _LABELS = {"name", "description", "free", "calibration"}
 
 Time = Annotated[float, Field(ge=0, lt=1e10)]
@@ -71,13 +74,16 @@ class Record(Setup):
     end_s: Time
     scene_digest: str
     signals: Annotated[tuple[str, ...], Field(min_length=1)]
-    """The calibrated signals, in the order of every array by signal."""
+    """Those whose code is calibrated."""
+    carrier_signals: tuple[str, ...] = ()
     cautious_gain: float
     """The scene's gain on the code of any other signal."""
     base: Setup | None = None
     """The station that the errors were learnt against. They are then this antenna's less that one's."""
+    mp_gains: dict[str, Annotated[float, Field(ge=0, le=1)]] = {}
+    """By signal, against a base: the share of a right correction's ripple that this antenna's own MP shows."""
 
-    @field_validator("signals")
+    @field_validator("signals", "carrier_signals")
     @classmethod
     def _known(cls, signals: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(signal_named(name).name for name in signals)
@@ -103,31 +109,46 @@ class Weights:
     """How far each source is believed, by calibrated signal."""
 
     scene: Floats
-    """(signal, mix): the gain on the scene's code error."""
+    """(signal, mix): the gain on the scene's error."""
     cn0: Floats
     """(signal, mix): the gain on the C/N0 term."""
-    carrier: Floats
-    """The scene's gain on the carrier."""
     sigma_m: Floats
-    """(signal, mix, knot): profiles of what remains of the code's error."""
+    """(signal, mix, knot): profiles of what remains of the error."""
     sky_share: Floats
     """(signal, mix): the share of that variance which the sky map removes."""
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
-    record: Record
+class ErrorModel:
+    """All that predicts one error, the code's or the carrier's."""
+
+    signals: tuple[str, ...]
+    """In the order of every array by signal."""
     weights: Weights
     cn0_model: Cn0Model
     tracks: Tracks
     repeat_model: RepeatModel
 
-    @property
-    def spoilt_signals(self) -> list[str]:
-        """Those whose training data showed more multipath, RMS, than a loop can make: a fault was learnt."""
-        rms_m = self.weights.sigma_m[:, 0].max(axis=1)
-        signals = zip(self.record.signals, rms_m, strict=True)
-        return [name for name, one_m in signals if one_m > signal_named(name).largest_code_error_m / 2]
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    record: Record
+    code: ErrorModel
+    carrier: ErrorModel
+
+    @cached_property
+    def largest_code_errors_m(self) -> Floats:
+        """By place in `SIGNAL_NAMES`: beyond this a learnt correction is a fault.
+
+        It is half a chip, or more where the training data showed the direct ray lost. It is negative where they showed
+        more multipath than even that can make, for then a fault was learnt.
+        """
+        largest_m = np.array([SIGNALS[name].largest_code_error_m for name in SIGNAL_NAMES])
+        learnt = [SIGNAL_NAMES.index(name) for name in self.code.signals]
+        seen_m = _LARGEST_SIGMAS * self.code.weights.sigma_m[:, 0].max(axis=1)
+        believed_m = np.maximum(largest_m[learnt], np.minimum(seen_m, LONGEST_DETOUR_M))
+        largest_m[learnt] = np.where(seen_m > _LARGEST_SIGMAS * LONGEST_DETOUR_M / 4, -1.0, believed_m)
+        return largest_m
 
 
 def mix_of(sources: Collection[str]) -> int:

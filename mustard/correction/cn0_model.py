@@ -4,11 +4,15 @@ A ray of short delay moves the code and the amplitude together, both as the cosi
 about a delay times the ripple of C/N0. The ripples of all of a satellite's signals are mixed into one estimate, since
 a signal on the same carrier has the same fringes and may show them better. Maps then adjust it by direction.
 
+The carrier's error follows the sine of that phase. That is the ripple's rate of change, which its running means give,
+with a sign that depends on which way the satellite is moving.
+
 This is SNR-based multipath correction, as a linear model whose coefficients vary with direction. The constants are
 judgements, with no data set on record.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +23,8 @@ MOST_INPUTS = 6
 """More signals average out more of C/N0's noise, and bring more coefficients to fit."""
 FACTORS = 3
 MAPPED_TERMS = 3
+_TURNING_DEG_S = 0.002
+"""A quarter of a satellite's usual speed. Slower than this, as at the top of a pass, the sign is in doubt."""
 _LONGEST_DELAY_M = 30.0
 """Beyond about this excess path the correlator, and no longer the delay, sets the size of the error."""
 
@@ -40,12 +46,12 @@ class Cn0Model:
     maps: Floats
     """(signal, MAP_NODES, MAPPED_TERMS)"""
 
-    def code_m(self, signal: Ints, ripples: Floats, az_deg: Floats, el_deg: Floats, delay_m: Floats) -> Floats:
-        """The code error, from the `gathered` ripples and the scene's excess path."""
-        mixed_m = np.einsum("nr,nrf,nf->n", ripples, self.taps[signal], factors(el_deg, delay_m))
+    def error_m(self, signal: Ints, ripples: Floats, az_deg: Floats, el_deg: Floats, factors: "Factors") -> Floats:
+        """From the `gathered` ripples."""
+        mixed_m = np.einsum("nr,nrf,nf->n", ripples, self.taps[signal], factors.of_taps)
         nodes, weights = map_nodes(az_deg, el_deg)
         gains = np.einsum("nk,nkt->nt", weights, self.maps[signal[:, None], nodes])
-        return np.asarray(mixed_m + np.einsum("nt,nt->n", gains, mapped_terms(mixed_m, ripples)))
+        return np.asarray(mixed_m + np.einsum("nt,nt->n", gains, factors.mapped_terms(mixed_m, ripples)))
 
 
 class RippleTable:
@@ -74,12 +80,33 @@ def gathered(ripples: Floats, stand_in: Ints) -> tuple[Floats, Bools]:
     return together.reshape(len(known), together.shape[1] * together.shape[2]), np.asarray(known.any(axis=1))
 
 
-def factors(el_deg: Floats, delay_m: Floats) -> Floats:
-    """What each tap is multiplied by: one, the sine of the elevation, and the scene's delay where it has one."""
+class Factors(NamedTuple):
+    """What the ripples are multiplied by, for each row."""
+
+    of_taps: Floats
+    """(n, FACTORS)"""
+    in_quadrature: bool
+
+    def select(self, rows: Ints | slice) -> "Factors":
+        return self._replace(of_taps=self.of_taps[rows])
+
+    def mapped_terms(self, mixed_m: Floats, ripples: Floats) -> Floats:
+        """What the maps multiply: the mixed estimate, and two parts of the signal's own ripple."""
+        quick = ripples[:, 0] - ripples[:, 2]
+        if self.in_quadrature:
+            return np.stack([mixed_m, quick * self.of_taps[:, 0], quick * self.of_taps[:, 2]], axis=1)
+        return np.stack([mixed_m, quick, ripples[:, 0]], axis=1)
+
+
+def code_factors(el_deg: Floats, delay_m: Floats) -> Factors:
+    """One, the sine of the elevation, and the scene's delay where it has one."""
     delay = np.fmin(np.fmax(delay_m, 0.0), _LONGEST_DELAY_M) / _LONGEST_DELAY_M
-    return np.stack([np.ones(len(el_deg)), np.sin(np.radians(el_deg)), delay], axis=1)
+    return Factors(np.stack([np.ones(len(el_deg)), np.sin(np.radians(el_deg)), delay], axis=1), False)
 
 
-def mapped_terms(mixed_m: Floats, ripples: Floats) -> Floats:
-    """What the maps multiply: the mixed estimate, and the quick part and the whole of the signal's own ripple."""
-    return np.stack([mixed_m, ripples[:, 0] - ripples[:, 2], ripples[:, 0]], axis=1)
+def carrier_factors(el_deg: Floats, rates_deg_s: Floats) -> Factors:
+    """Whether the satellite rises, which turns the ground's fringes; that with the elevation; and whether it moves to
+    the right, which turns a wall's. `rates_deg_s` is (n, 2): upwards and to the right.
+    """
+    up, right = np.tanh(rates_deg_s / _TURNING_DEG_S).T
+    return Factors(np.stack([up, up * np.sin(np.radians(el_deg)), right], axis=1), True)

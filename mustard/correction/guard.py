@@ -5,6 +5,7 @@ against break-even, with hysteresis. Break-even is exact; the other constants ar
 record.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,8 +26,21 @@ _FEWEST_SAMPLES = 12.0
 """With fewer independent samples the standard error is itself too uncertain."""
 _BREAK_EVEN_GAIN = 0.5
 """If the data hold less than half of what is subtracted, subtracting it adds variance."""
+_BREAK_EVEN_AGAINST_A_BASE = 0.25
+"""Most of such a correction's worth is its slow part, which MP cannot see, so it goes only if little else matches."""
+_MEMORY_AGAINST_A_BASE_S, _LARGEST_SAY_M = 1800.0, 1.0
+"""Such corrections include bursts of tens of metres, of which one would outvote all else. Set on Rosalia's rover."""
+_LEAST_JUDGED_GAIN = 0.25
+"""If MP should show less of a correction than this, it cannot tell a right one from a wrong one."""
 _DOUBT_TO_FADE, _DOUBT_TO_RESTORE = 1.5, 0.5
 """The gain must be this many standard errors beyond break-even. Fewer act sooner, and more often by chance."""
+
+
+def break_even_gain(mp_gain: float | None) -> float:
+    """Corrections do harm if the observed MP holds less than this share of them. See `Guard` for `mp_gain`."""
+    if mp_gain is None:
+        return _BREAK_EVEN_GAIN
+    return _BREAK_EVEN_AGAINST_A_BASE * mp_gain if mp_gain >= _LEAST_JUDGED_GAIN else -np.inf
 
 
 @dataclass(frozen=True)
@@ -42,10 +56,16 @@ class SignalStatus:
 
 
 class Guard:
-    """Scales each signal's corrections by a weight from 0 to 1. It judges the unscaled ones, so it sees a recovery."""
+    """Scales each signal's corrections by a weight from 0 to 1. It judges the unscaled ones, so it sees a recovery.
 
-    def __init__(self) -> None:
+    Corrections learnt against a base hold the base's multipath too, which this antenna's MP cannot show. `mp_gains` is
+    the share that it should show, by signal. A signal is judged against that, and not at all if it is small.
+    """
+
+    def __init__(self, mp_gains: Mapping[str, float] | None = None) -> None:
         count = len(SIGNAL_NAMES)
+        self._against_a_base = bool(mp_gains)
+        self._break_even = np.array([break_even_gain((mp_gains or {}).get(name)) for name in SIGNAL_NAMES])
         self._multipath = RunningMultipath()
         self._sums = np.zeros((4, count))
         """Fading sums by signal of 1, observed², observed × predicted and predicted², each in independent samples."""
@@ -100,7 +120,10 @@ class Guard:
         return notices
 
     def _tally(self, step_s: float, signal: Ints, observed_m: Floats, predicted_m: Floats) -> None:
-        self._sums *= np.exp(-step_s / _MEMORY_S)
+        self._sums *= np.exp(-step_s / (_MEMORY_AGAINST_A_BASE_S if self._against_a_base else _MEMORY_S))
+        if self._against_a_base:
+            scale = 1 / np.sqrt(1 + (observed_m**2 + predicted_m**2) / _LARGEST_SAY_M**2)
+            observed_m, predicted_m = scale * observed_m, scale * predicted_m
         share = min(step_s / _INDEPENDENT_S, 1.0)
         for sums, terms in zip(
             self._sums, (None, observed_m**2, observed_m * predicted_m, predicted_m**2), strict=True
@@ -113,7 +136,7 @@ class Guard:
         gain = product / predicted
         error = np.sqrt(np.maximum(observed - gain * product, 0) / (predicted * samples))
         was_harmful = self._harmful[ready]
-        harmful = gain < _BREAK_EVEN_GAIN + np.where(was_harmful, _DOUBT_TO_RESTORE, -_DOUBT_TO_FADE) * error
+        harmful = gain < self._break_even[ready] + np.where(was_harmful, _DOUBT_TO_RESTORE, -_DOUBT_TO_FADE) * error
         self._harmful[ready] = harmful
         for number in ready[harmful != was_harmful]:
             self._announce(number)

@@ -66,3 +66,27 @@ def _ripples(states: Floats, link: Ints, time_s: Floats, excess_db: Floats, limi
         for number in range(RIPPLES):
             ripples[row, number] = state[_FIRST_RIPPLE + number]
     return ripples
+
+
+class SkyRates:
+    """How fast each link's direction has turned since its last epoch, which tells which way the fringes run."""
+
+    def __init__(self) -> None:
+        self._last = np.full((LINKS, 3), np.nan)
+
+    def apply(self, link: Ints, time_s: Floats, az_deg: Floats, el_deg: Floats) -> Floats:
+        """(n, 2) in degrees a second, upwards and to the right; zero at a link's first epoch."""
+        return _rates_deg_s(self._last, link, time_s, az_deg, el_deg)
+
+
+@kernel
+def _rates_deg_s(lasts: Floats, link: Ints, time_s: Floats, az_deg: Floats, el_deg: Floats) -> Floats:
+    rates = np.zeros((len(link), 2))
+    for row in range(len(link)):
+        last = lasts[link[row]]
+        step_s = time_s[row] - last[0]
+        if 0.0 < step_s <= _LONGEST_GAP_S:
+            rates[row, 0] = (el_deg[row] - last[2]) / step_s
+            rates[row, 1] = ((az_deg[row] - last[1] + 180.0) % 360.0 - 180.0) * np.cos(np.radians(el_deg[row])) / step_s
+        last[0], last[1], last[2] = time_s[row], az_deg[row], el_deg[row]
+    return rates

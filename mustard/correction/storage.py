@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mustard.correction.calibration import MIXES, Calibration, Record, Weights
+from mustard.arrays import Floats
+from mustard.correction.calibration import MIXES, Calibration, ErrorModel, Record, Weights
 from mustard.correction.cn0_model import FACTORS, MAPPED_TERMS, MOST_INPUTS, Cn0Model
 from mustard.correction.grids import MAP_NODES, PROFILE_KNOTS_DEG
 from mustard.correction.neighbours import SKY_WINDOWS_DEG
@@ -18,7 +19,7 @@ from mustard.correction.repeat_model import RepeatModel, Tracks
 from mustard.correction.ripple import RIPPLES
 from mustard.errors import InputError
 
-VERSION = 1
+VERSION = 2
 LARGEST_UNPACKED_BYTES = 2**31
 
 _PARTS = {"weights": Weights, "cn0_model": Cn0Model, "tracks": Tracks, "repeat_model": RepeatModel}
@@ -27,16 +28,16 @@ _MIXES, _KNOTS = len(MIXES), len(PROFILE_KNOTS_DEG)
 
 class _Stored(NamedTuple):
     attribute: str
-    """Where a `Calibration` holds it. This may be renamed; the key on disk may not."""
+    """Where an `ErrorModel` holds it. This may be renamed; the keys on disk may not."""
     dtype: str
     axes: tuple[str | int, ...]
 
 
-# Every key on disk. Half precision keeps a template to a thousandth of its size.
+# Every array's key on disk. Format 1 has them for the code. Format 2 has them twice, after `code/` and `carrier/`.
+# Half precision keeps a template to a thousandth of its size.
 _ARRAYS = {
     "weights.scene": _Stored("weights.scene", "f8", ("signals", _MIXES)),
     "weights.aid": _Stored("weights.cn0", "f8", ("signals", _MIXES)),
-    "weights.carrier": _Stored("weights.carrier", "f8", ("signals",)),
     "weights.sigma_m": _Stored("weights.sigma_m", "f8", ("signals", _MIXES, _KNOTS)),
     "weights.sky_share": _Stored("weights.sky_share", "f8", ("signals", _MIXES)),
     "aiding.usual_db": _Stored("cn0_model.usual_db", "f8", ("signals", _KNOTS)),
@@ -59,75 +60,111 @@ _ARRAYS = {
     "memory.reach_deg": _Stored("repeat_model.reach_deg", "f8", ("signals", _MIXES)),
     "memory.template_share": _Stored("repeat_model.template_share", "f8", ("signals", _MIXES)),
 }
-# The keys of `record.json`, and the field of `Record` that each fills.
-_RECORD = {
-    "marker": "marker",
-    "receiver": "receiver",
-    "antenna": "antenna",
-    "position_ecef_m": "position_ecef_m",
+_CARRIER_GAIN_IN_FORMAT_1 = "weights.carrier"
+# The keys of `record.json` in each format, and the field of `Record` that each fills.
+_SETUP = {"marker": "marker", "receiver": "receiver", "antenna": "antenna", "position_ecef_m": "position_ecef_m"}
+_RECORD_1 = _SETUP | {
     "start_s": "start_s",
     "end_s": "end_s",
     "scene_digest": "scene_digest",
     "signals": "signals",
     "cautious_gain": "cautious_gain",
 }
+_RECORDS = {1: _RECORD_1, 2: _RECORD_1 | {"carrier_signals": "carrier_signals", "base": "base", "mp_gains": "mp_gains"}}
 _WORKING_TYPES = {"f": np.float64, "i": np.int64, "b": np.bool_}
 
 
 def save_calibration(path: Path, calibration: Calibration) -> None:
+    fields = calibration.record.model_dump()
+    fields["base"] = fields["base"] and {key: fields["base"][field] for key, field in _SETUP.items()}
+    record = {"version": VERSION} | {key: fields[field] for key, field in _RECORDS[VERSION].items()}
     with zipfile.ZipFile(path, "w") as archive:
-        fields = calibration.record.model_dump()
-        record = {"version": VERSION} | {key: fields[field] for key, field in _RECORD.items()}
         archive.writestr(zipfile.ZipInfo("record.json"), json.dumps(record, indent=1))
-        for name, stored in _ARRAYS.items():
-            entry = zipfile.ZipInfo(f"{name}.npy")
-            entry.compress_type = zipfile.ZIP_DEFLATED
-            with archive.open(entry, "w") as file:
-                np.save(file, attrgetter(stored.attribute)(calibration).astype(stored.dtype), allow_pickle=False)
+        for folder, model in (("code/", calibration.code), ("carrier/", calibration.carrier)):
+            for name, stored in _ARRAYS.items():
+                entry = zipfile.ZipInfo(f"{folder}{name}.npy")
+                entry.compress_type = zipfile.ZIP_DEFLATED
+                with archive.open(entry, "w") as file:
+                    np.save(file, attrgetter(stored.attribute)(model).astype(stored.dtype), allow_pickle=False)
 
 
 def load_calibration(path: Path) -> Calibration:
-    """Read and check a calibration; the kernels that use it trust its indices."""
+    """Read and check a calibration of any format; the kernels that use it trust its indices."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > LARGEST_UNPACKED_BYTES:
                 raise InputError(f"this calibration unpacks to more than {LARGEST_UNPACKED_BYTES >> 30} GB", path)
-            record = _record(archive.read("record.json"), path)
-            sizes = {"signals": len(record.signals)}
-            arrays = {name: _array(archive, name, sizes) for name in _ARRAYS}
-        _check_values(arrays, len(record.signals))
+            version, record = _record(archive.read("record.json"), path)
+            if version == 1:
+                gain = _array(archive, _CARRIER_GAIN_IN_FORMAT_1, "f8", ("signals",), {"signals": len(record.signals)})
+                _check_values({_CARRIER_GAIN_IN_FORMAT_1: gain}, len(gain))
+                record = record.model_copy(update={"carrier_signals": record.signals})
+                return Calibration(record, _model(archive, "", record.signals), scene_alone(record.signals, gain))
+            return Calibration(
+                record, _model(archive, "code/", record.signals), _model(archive, "carrier/", record.carrier_signals)
+            )
     except InputError:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError, MemoryError) as error:
+    except (
+        zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError, MemoryError
+    ) as error:  # fmt: skip
         cause = str(error).strip("\"'").partition("\n")[0]
         raise InputError(f"this is not a calibration, or it is damaged ({cause}); fit the site again", path) from None
-    fields: dict[str, dict[str, NDArray[Any]]] = {part: {} for part in _PARTS}
-    for name, stored in _ARRAYS.items():
-        part, field = stored.attribute.split(".")
-        fields[part][field] = arrays[name]
-    return Calibration(record, **{part: kind(**fields[part]) for part, kind in _PARTS.items()})
 
 
-def _record(text: bytes, path: Path) -> Record:
+def scene_alone(signals: tuple[str, ...], gain: Floats) -> ErrorModel:
+    """A model with these gains on the scene, no other term, and sigmas of zero, which stands for unknown."""
+    sizes = {"signals": len(signals), "samples": 0}
+    arrays = {
+        name: np.zeros([sizes[axis] if isinstance(axis, str) else axis for axis in stored.axes], stored.dtype)
+        for name, stored in _ARRAYS.items()
+    }
+    arrays["weights.scene"] = np.outer(gain, ["scene" in mix for mix in MIXES])
+    arrays["memory.reach_deg"] += 1.0
+    return _assembled(signals, arrays)
+
+
+def _record(text: bytes, path: Path) -> tuple[int, Record]:
     record = json.loads(text)
     version = record.get("version") if isinstance(record, dict) else None
     if isinstance(version, int) and version > VERSION:
         raise InputError(
-            f"this calibration has version {version}, and this Mustard reads version {VERSION}; "
+            f"this calibration has version {version}, and this Mustard reads up to version {VERSION}; "
             "upgrade Mustard, or fit the site again",
             path,
         )
-    if version != VERSION:
+    if not isinstance(version, int) or version not in _RECORDS:
         raise ValueError("it has no version")
-    return Record.model_validate({field: record[key] for key, field in _RECORD.items()})
+    fields = {field: record[key] for key, field in _RECORDS[version].items()}
+    if fields.get("base"):
+        fields["base"] = {field: fields["base"][key] for key, field in _SETUP.items()}
+    return version, Record.model_validate(fields)
 
 
-def _array(archive: zipfile.ZipFile, name: str, sizes: dict[str, int]) -> NDArray[Any]:
-    _, stored, axes = _ARRAYS[name]
+def _model(archive: zipfile.ZipFile, folder: str, signals: tuple[str, ...]) -> ErrorModel:
+    sizes = {"signals": len(signals)}
+    arrays = {name: _array(archive, folder + name, one.dtype, one.axes, sizes) for name, one in _ARRAYS.items()}
+    _check_values(arrays, len(signals))
+    if arrays["tracks.joined"][-1:].any():
+        raise ValueError("the last track has no end")
+    return _assembled(signals, arrays)
+
+
+def _assembled(signals: tuple[str, ...], arrays: dict[str, NDArray[Any]]) -> ErrorModel:
+    fields: dict[str, dict[str, NDArray[Any]]] = {part: {} for part in _PARTS}
+    for name, stored in _ARRAYS.items():
+        part, field = stored.attribute.split(".")
+        fields[part][field] = arrays[name].astype(_WORKING_TYPES[arrays[name].dtype.kind])
+    return ErrorModel(signals, **{part: kind(**fields[part]) for part, kind in _PARTS.items()})
+
+
+def _array(
+    archive: zipfile.ZipFile, name: str, dtype: str, axes: tuple[str | int, ...], sizes: dict[str, int]
+) -> NDArray[Any]:
     with archive.open(f"{name}.npy") as file:
         array = np.lib.format.read_array(file, allow_pickle=False)
         file.read()  # the checksum is tested at the end of an entry
-    if array.dtype != np.dtype(stored) or array.ndim != len(axes):
+    if array.dtype != np.dtype(dtype) or array.ndim != len(axes):
         raise ValueError(f"{name} has the wrong type")
     if array.shape != tuple(sizes.setdefault(axis, len(array)) if isinstance(axis, str) else axis for axis in axes):
         raise ValueError(f"{name} has the wrong shape")
@@ -151,5 +188,3 @@ def _check_values(arrays: dict[str, NDArray[Any]], signals: int) -> None:
         absent = np.isnan(array) & (name == "aiding.usual_db")
         if not (absent | ((array >= low) & (array <= high))).all():
             raise ValueError(f"{name} is out of range")
-    if arrays["tracks.joined"][-1:].any():
-        raise ValueError("the last track has no end")

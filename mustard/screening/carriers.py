@@ -20,7 +20,8 @@ _FEWEST_PAIRS = 5
 _SLOWEST_M_S = 100.0
 """A slower range, as at the top of a pass, says too little."""
 _FASTEST_DRIFT_M_S = 2.0
-_SHORTEST_M = 2000.0
+_SHORTEST_M, _SHORTEST_FOR_A_CHANNEL_M = 2000.0, 10_000.0
+"""Over the second, one channel makes 3.5 m, which is more than multipath changes by in that time."""
 _SAME_BAND = 0.006
 """The nearest two bands of one system, B2a+b and B2b, are 1.3 % apart; GLONASS's channels span 0.5 %."""
 _WHOLE_CHANNEL = 0.2
@@ -121,7 +122,9 @@ def find_carrier_faults(observations: Observations, remarks: Remarks) -> Carrier
     for cause, links in _by_cause(np.flatnonzero(is_foreign), np.abs(found_hz)).items():
         remarks.add(f"the phase of {_named(links, observations)} {cause}; it is neither analysed nor corrected")
     sound = np.isfinite(found_hz) & ~is_foreign
-    cycles = np.where(is_reversed[changes.link], -1, 1) * np.where(sound[changes.link], changes.phase_cycles, np.nan)
+    cycles = np.where(is_reversed[changes.link], -1, 1) * np.where(
+        sound[changes.link] & (np.abs(changes.code_m) > _SHORTEST_FOR_A_CHANNEL_M), changes.phase_cycles, np.nan
+    )
     channels = _channels(replace(changes, phase_cycles=cycles), stated_hz, observations.glonass_channels)
     for name, channel in channels.items():
         stated = observations.glonass_channels[name]
@@ -208,10 +211,11 @@ def _channels(changes: _Changes, stated_hz: Floats, stated: Mapping[str, int]) -
 def _shown_channels(changes: _Changes, drift_m_s: float) -> dict[str, int]:
     found_hz, deviation_hz = changes.frequency_hz(changes.phase_cycles, drift_m_s)
     votes: dict[str, set[int]] = {}
+    clear: set[str] = set()
     for link in np.flatnonzero(np.isfinite(found_hz) & is_glonass(np.arange(LINKS))).tolist():
         signal = SIGNALS[SIGNAL_OF[link]]
         channel = (found_hz[link] - signal.centre_hz) / signal.channel_step_hz
         is_clear = max(abs(channel - round(channel)), deviation_hz[link] / signal.channel_step_hz) < _WHOLE_CHANNEL
-        if is_clear:
-            votes.setdefault(str(SATELLITE_OF[link]), set()).add(round(channel))
-    return {name: only for name, (only, *more) in votes.items() if not more and only in _CHANNELS}
+        votes.setdefault(str(SATELLITE_OF[link]), set()).add(round(channel))
+        clear |= {str(SATELLITE_OF[link])} if is_clear else set()
+    return {name: only for name, (only, *more) in votes.items() if name in clear and not more and only in _CHANNELS}

@@ -146,7 +146,9 @@ def test_a_reversed_phase_is_left_as_it_is_by_correct(tmp_path):
 @pytest.mark.parametrize("spoilt", ["template_m", "sigma_m"])
 def test_a_calibration_that_has_learnt_a_fault_is_not_subtracted(tmp_path, spoilt):
     fit = fit_to(record(site(LAWN), hours=3), site(LAWN))
-    getattr(fit.calibration.repeat_model if spoilt == "template_m" else fit.calibration.weights, spoilt)[:] = 300.0
+    getattr(fit.calibration.code.repeat_model if spoilt == "template_m" else fit.calibration.code.weights, spoilt)[
+        :
+    ] = 300.0
     later, corrector = record(site(LAWN), day=1, hours=1), Corrector(saved(fit, tmp_path))
     code_m = corrector.correct(later.observations, later.sky).code_m
     assert np.isnan(code_m).mean() > 0.8

@@ -104,8 +104,8 @@ def test_pure_noise_yields_no_reflector_and_no_gain(tmp_path, kept):
 
 def test_a_scene_that_is_not_there_earns_no_gain():
     calibration = fit_to(record(site(), hours=12), site(LAWN)).calibration
-    assert not calibration.weights.scene.any()
-    assert not calibration.weights.carrier.any()
+    assert not calibration.code.weights.scene.any()
+    assert not calibration.carrier.weights.scene.any()
     assert calibration.record.cautious_gain == 0
 
 

@@ -67,8 +67,8 @@ def test_the_sigma_is_the_error_that_remains(one_day):
 def test_an_overshooting_scene_is_scaled_and_an_unseen_signal_gets_less(tmp_path):
     dull = site(LAWN | {"reflectivity": 0.5})
     fit = fit_to(record(dull, hours=12), site(LAWN))
-    assert fit.calibration.weights.scene[:, 1] == pytest.approx(0.5, abs=0.08)
-    assert fit.calibration.weights.carrier == pytest.approx(0.5, abs=0.08)
+    assert fit.calibration.code.weights.scene[:, 1] == pytest.approx(0.5, abs=0.08)
+    assert fit.calibration.carrier.weights.scene[:, 1] == pytest.approx(0.5, abs=0.08)
     later = record(dull, day=1, hours=1, signals=("G5Q",))
     whole, cautious = (Corrector(s).correct(later.observations, later.sky) for s in (site(LAWN), saved(fit, tmp_path)))
     assert cautious.code_m == pytest.approx(0.35 * whole.code_m, rel=0.15, abs=1e-9)
@@ -77,7 +77,7 @@ def test_an_overshooting_scene_is_scaled_and_an_unseen_signal_gets_less(tmp_path
 
 def test_a_single_band_is_calibrated_but_its_carrier_earns_nothing(tmp_path):
     fit = fit_to(record(TRUTH, hours=12, signals=("G1C",)), site(LAWN))
-    assert not fit.calibration.weights.carrier.any()
+    assert not fit.calibration.carrier.weights.scene.any()
     # The slow multipath is lost with the ionosphere's trend.
     assert removed(saved(fit, tmp_path), record(TRUTH, day=1, hours=4, signals=("G1C",))) > 0.5
 

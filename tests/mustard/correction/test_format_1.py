@@ -69,10 +69,13 @@ def contents(path):
         return {name: archive.read(name) for name in archive.namelist()}
 
 
-def test_a_calibration_is_written_with_the_released_keys_and_values(tmp_path):
+def test_it_is_written_again_as_format_2_with_the_released_keys_and_values(tmp_path):
     save_calibration(tmp_path / "copy.npz", load_calibration(CALIBRATION))
     written, released = contents(tmp_path / "copy.npz"), contents(CALIBRATION)
-    record = json.loads(written.pop("record.json"))
-    assert sorted(record) == RECORD_KEYS
-    assert sorted(written) == [f"{key}.npy" for key in ARRAY_KEYS]
-    assert (record, written) == (json.loads(released.pop("record.json")), released)
+    record, old_record = json.loads(written.pop("record.json")), json.loads(released.pop("record.json"))
+    assert (sorted(old_record), sorted(released)) == (RECORD_KEYS, [f"{key}.npy" for key in ARRAY_KEYS])
+    added = {"version": 2, "carrier_signals": old_record["signals"], "base": None, "mp_gains": {}}
+    assert record == old_record | added
+    del released["weights.carrier.npy"]
+    assert sorted(written) == sorted(f"{folder}/{key}" for folder in ("carrier", "code") for key in released)
+    assert {key: written[f"code/{key}"] for key in released} == released

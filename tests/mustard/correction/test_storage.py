@@ -32,9 +32,9 @@ def test_a_calibration_survives_the_round_trip(calibrated, tmp_path):
 
 def test_a_newer_version_is_named(calibrated, tmp_path):
     path = with_entry(
-        calibrated.calibration, tmp_path / "new.npz", "record.json", lambda text: json.dumps({"version": 2})
+        calibrated.calibration, tmp_path / "new.npz", "record.json", lambda text: json.dumps({"version": 3})
     )
-    with pytest.raises(InputError, match=r"has version 2.*upgrade"):
+    with pytest.raises(InputError, match=r"has version 3.*upgrade"):
         load_calibration(path)
 
 
@@ -43,11 +43,12 @@ def test_a_newer_version_is_named(calibrated, tmp_path):
     [
         ("record.json", lambda text: text.replace(b"G1C", b"Q9Z")),
         ("record.json", lambda text: b"[]"),
-        ("tracks.signal.npy", on_array(lambda array: array + 50)),
-        ("tracks.el_deg.npy", on_array(lambda array: array * np.nan)),
-        ("tracks.joined.npy", on_array(np.ones_like)),
-        ("memory.template_m.npy", on_array(lambda array: array[1:])),
-        ("weights.scene.npy", on_array(lambda array: array.astype(object))),
+        ("code/tracks.signal.npy", on_array(lambda array: array + 50)),
+        ("code/tracks.el_deg.npy", on_array(lambda array: array * np.nan)),
+        ("code/tracks.joined.npy", on_array(np.ones_like)),
+        ("code/memory.template_m.npy", on_array(lambda array: array[1:])),
+        ("carrier/tracks.signal.npy", on_array(lambda array: array + 50)),
+        ("code/weights.scene.npy", on_array(lambda array: array.astype(object))),
     ],
 )
 def test_contents_that_make_no_sense_are_refused(calibrated, tmp_path, name, change):

@@ -21,6 +21,7 @@ from mustard.screening.ephemerides import in_radians, reject_outvoted
 from mustard.screening.running import RunningScreen
 from mustard.signals import SIGNALS, SPEED_OF_LIGHT_M_S
 from mustard.synthesis import Synthesiser
+from tests.support.live import wall
 from tests.support.stations import SITE, scene, simulate
 from tests.support.tracks import START_S, changed, observe
 
@@ -117,7 +118,7 @@ def test_angles_in_semicircles_are_converted_and_radians_are_not():
 def test_a_wrong_glonass_channel_is_found_from_the_phase(size, systems, drift_m_s, wrong):
     observations, ephemerides = station(*size)
     observations = observations.of_systems(systems)
-    quick = observations.select(np.abs(observations.doppler_hz) > 1500)
+    quick = observations.select(np.abs(observations.doppler_hz) > 2900)
     names, right = fullest(quick, "R", wrong), dict(observations.glonass_channels)
     given = replace(
         observations,
@@ -127,6 +128,12 @@ def test_a_wrong_glonass_channel_is_found_from_the_phase(size, systems, drift_m_
     found, said, _ = screened(given, ephemerides)
     assert found.carriers.channels == {name: right[name] for name in names}
     assert f"{names[0]} is said to be on GLONASS channel {right[names[0]] + 1}" in said
+
+
+@pytest.mark.parametrize("epochs", [10, 20, 40])
+def test_a_walls_multipath_is_no_wrong_channel(epochs):
+    observations, ephemerides, _ = simulate(wall(platform={"position": SITE}), epochs, 1.0, ("G1C", "R1C"), noise=1.0)
+    assert screened(observations, ephemerides)[1] == ""
 
 
 def test_a_reversed_phase_and_doppler_are_named_and_put_right():

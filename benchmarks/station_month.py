@@ -1,6 +1,7 @@
 """`serve --station` through a month of a virtual receiver, as fast as it takes it. `$DAYS` sets another length."""
 
 import os
+import random
 import tempfile
 import time
 from contextlib import suppress
@@ -10,14 +11,17 @@ import numpy as np
 
 from benchmarks.harness import Row
 from benchmarks.service import peak_mb, repeating, serving
+from drivers.framing import ubx_frame
 from drivers.ubx.sfrbx import SFRBX
 from hil.virtual.receiver import Run, VirtualReceiver
 from mustard.gpstime import DAY_S, from_calendar
 from mustard.scenario.loading import SHIPPED_FOLDER, load_scenario
 
-_INTERVAL_S = 120.0
-_EPHEMERIS_EPOCHS = 10
-_BUDGET_MB_A_DAY = 0.8
+_INTERVAL_S = 240.0
+_EPHEMERIS_EPOCHS = 5
+_PADDING_BYTES = 4000
+"""A frame of noise with each epoch, so that the recordings outweigh the calibrations, as they do at 1 Hz."""
+_BUDGET_MB_A_DAY = 1.5
 """Less than the station writes, so that it has to delete."""
 _SETTLED_DAYS, _FLAT_MB, _MOST_MB = 4, 10.0, 300.0
 
@@ -34,6 +38,7 @@ def measure() -> list[Row]:
     days, scene = int(os.environ.get("DAYS", 30)), SHIPPED_FOLDER / "flat-ground.yaml"
     run = Run(interval_s=_INTERVAL_S, start_s=from_calendar(2025, 1, 1), duration_s=days * DAY_S)
     budget_mb, memory_mb, disk_mb = _BUDGET_MB_A_DAY * days, {}, []
+    noise = random.Random(0).randbytes
     with tempfile.TemporaryDirectory() as name:
         log, folder = Path(name) / "month.ubx", Path(name) / "base"
         with log.open("wb") as file:
@@ -41,6 +46,7 @@ def measure() -> list[Row]:
                 file.writelines(
                     one for one in burst.frames if number % _EPHEMERIS_EPOCHS == 0 or tuple(one[2:4]) != SFRBX
                 )
+                file.write(ubx_frame(0x7F, 0x00, noise(_PADDING_BYTES)))
         options = "--station", folder, "--station-disk", budget_mb / 1e3, "--scenario", scene, "--speed", 0
         with serving(log, options) as server, repeating(lambda: disk_mb.append(_size_mb(folder)), 0.5):
             while (status := server.get("status"))["stage"] != "ended":

@@ -137,7 +137,8 @@ def _weaker_twin(folder: Folder, site: str | None) -> str:
     scenario = load_scenario(folder.calibrations / str(site))
     assert scenario.calibration
     calibration = load_calibration(scenario.calibration)
-    weights = replace(calibration.weights, scene=calibration.weights.scene / 2, cn0=calibration.weights.cn0 / 2)
+    weights = calibration.code.weights
+    code = replace(calibration.code, weights=replace(weights, scene=weights.scene / 2, cn0=weights.cn0 / 2))
     with Outputs() as outputs:
-        SiteFile(outputs, folder.calibrations / "twin.yaml").write(scenario, replace(calibration, weights=weights))
+        SiteFile(outputs, folder.calibrations / "twin.yaml").write(scenario, replace(calibration, code=code))
     return "twin.yaml"

@@ -16,7 +16,7 @@ import numpy as np
 from hil.output.files import Outputs
 from hil.output.provenance import scenario_files
 from hil.output.scratch import scratch_folder
-from hil.recording.loading import Recording, load_recording
+from hil.recording.loading import Recording, load_base, load_recording
 from hil.site.site_file import SiteFile
 from hil.station.agenda import TRAINING_S, TRIALS_S, Duty, next_duty, setup_since_s
 from hil.station.changes import USUAL_DAYS, find_changes, in_words
@@ -26,13 +26,17 @@ from hil.station.ledger import Day, Entry, Fit, Ledger
 from hil.station.order import Order
 from hil.station.recordings import STEP_S, moment_name, recordings, write_thinned
 from hil.station.survey import errors_m, measure_reflectors, measure_sectors
-from hil.station.trial import judge, score
+from hil.station.trial import judge, scores_against, scores_by_mp
 from mustard.arrays import Bools, Floats
-from mustard.calibration.fitting import fit_site
+from mustard.baseline.differences import Base, common_epochs
+from mustard.calibration.fitting import SiteFit, fit_site
+from mustard.correction.storage import load_calibration
 from mustard.errors import InputError
 from mustard.gpstime import DAY_S, iso, span_text
+from mustard.scenario.model import Scenario
 
 _LEAST_TRAINING_H = 12.0
+_LEAST_BASE_SHARE = 0.5
 _MOST_ROWS = 250_000
 """Of a fit, whose every row the service keeps in memory. With many signals there are fewer days, but at least one."""
 
@@ -76,11 +80,17 @@ class _Duties:
 
     def trial(self, due_s: float) -> None:
         new, old, now_s = self._on_trial(), self.ledger.fit_that_is("in force"), self.order.now_s
-        recording = self._read(new.until_s, min(now_s, new.until_s + DAY_S))
-        sites = [self.order.site_of(fit) for fit in filter(None, (new, old))]
-        scores = [score(recording, errors_m(site, self.order.use, recording)) for site in sites]
+        span_s = new.until_s, min(now_s, new.until_s + DAY_S)
+        recording, sites = self._read(*span_s), [self.order.site_of(fit) for fit in filter(None, (new, old))]
+        subtracted_m = [errors_m(site, self.order.use, recording) for site in sites]
+        # What was learnt against a base holds the base's multipath too, which this antenna's MP cannot show.
+        place_m = next((place_m for site in sites if (place_m := _place_by_base_m(site)) is not None), None)
+        if place_m is not None and (base := self._base(recording, *span_s)):
+            scores, manner = scores_against(base, place_m, recording, subtracted_m), ", against the base,"
+        else:
+            scores, manner = scores_by_mp(recording, subtracted_m), ""
         verdict = judge(scores[0], scores[1] if old else None)
-        reason = f"over the next {_hours(recording):.0f} hours {verdict.reason}"
+        reason = f"over the next {_hours(recording):.0f} hours{manner} {verdict.reason}"
         if old and verdict.new == "better":
             self._conclude(verdict.new, reason, old.ended(now_s, "a better one was found"))
         elif old and verdict.old_harms:
@@ -90,13 +100,13 @@ class _Duties:
             self._conclude(verdict.new, reason)
 
     def fit(self, end_s: float) -> None:
-        given, untried = self.order.starting_point, self.ledger.fit_that_is("on trial")
+        untried = self.ledger.fit_that_is("on trial")
         start_s = max(end_s - self._training_s(end_s), setup_since_s(self.ledger, end_s))
         recording = self._read(start_s, end_s)
         if (hours := _hours(recording)) < _LEAST_TRAINING_H:
             raise InputError(f"only {hours:.1f} hours are recorded, and {_LEAST_TRAINING_H:.0f} are needed")
         self.say(f"fitting {span_text(*recording.observations.times_s[[0, -1]])}")
-        found = fit_site(given, recording.observations, recording.orbits, recording.poses)
+        found = self._learn(recording, self._base(recording, start_s, end_s))
         path = self.order.folder.calibrations / f"{moment_name(end_s)}.yaml"
         with Outputs(scenario_files(None, self.order.scenario)) as outputs:
             SiteFile(outputs, path).write(found.scenario, found.calibration)
@@ -115,6 +125,15 @@ class _Duties:
         else:
             self.ledger.enter(Fit(duty.due_s, "failed", why))
             self.say(f"no calibration could be fitted: {why}")
+
+    def _learn(self, recording: Recording, base: Base | None) -> SiteFit:
+        data = recording.observations, recording.orbits, recording.poses
+        if base:
+            try:
+                return fit_site(self.order.starting_point, *data, base=base)
+            except InputError as error:
+                self.say(f"the base is not used: {error}")
+        return fit_site(self.order.starting_point, *data)
 
     def _on_trial(self) -> Fit:
         fit = self.ledger.fit_that_is("on trial")
@@ -162,10 +181,31 @@ class _Duties:
             raise InputError("the antenna moves, so it is no station")
         return recording.at_the_site()
 
+    def _base(self, rover: Recording, start_s: float, end_s: float) -> Base | None:
+        """If one was recorded for most of that time. Its files are dated by the rover's epochs, so only roughly."""
+        first_s, log = midnight_before(start_s - HOUR_S), self.scratch / "base"
+        files = [one for one in recordings(self.order.folder, "base") if first_s <= one.start_s < end_s + HOUR_S]
+        if write_thinned(files, start_s, end_s, log) is None:
+            return None
+        try:
+            base, _ = load_base([log], rover, None)
+            if (share := np.mean(common_epochs(rover.observations, base.observations) >= 0)) < _LEAST_BASE_SHARE:
+                raise InputError(f"it has only {share:.0%} of the epochs")
+        except InputError as error:
+            self.say(f"the base is not used: {error}")
+            return None
+        return base
+
     def _training_s(self, end_s: float) -> float:
         days = self.ledger.daily(Day, day_name(end_s - TRAINING_S), day_name(end_s))
         daily_rows = max((24 * day.observations / day.hours for day in days if day.hours), default=1.0)
         return float(np.clip(_MOST_ROWS // daily_rows * DAY_S, DAY_S, TRAINING_S))
+
+
+def _place_by_base_m(site: Scenario) -> Floats | None:
+    """Where the antenna stands by a calibration that was learnt against a base."""
+    record = load_calibration(site.calibration).record if site.calibration else None
+    return np.array(record.position_ecef_m) if record and record.base else None
 
 
 def _hours(recording: Recording) -> float:

@@ -1,6 +1,7 @@
 """A new calibration against the one in force, and both against no correction, on data that neither has seen."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -8,9 +9,13 @@ import numpy as np
 from hil.compare.selection import Selection
 from hil.recording.loading import Recording
 from mustard.analysis.measurement import measure
-from mustard.arrays import Floats
+from mustard.arrays import Floats, Ints
+from mustard.baseline.differences import Base, single_differences
+from mustard.baseline.errors import carrier_phasors, code_errors_m
 from mustard.calibration.training import stretches
+from mustard.errors import Remarks
 from mustard.links import satellite_numbers
+from mustard.observations import Observations
 
 _SIGNIFICANT = 2.0
 """Standard errors by which one must lead the other."""
@@ -40,16 +45,35 @@ class Verdict:
     reason: str
 
 
-def score(recording: Recording, subtracted_m: Floats) -> Score:
-    """By the MP combination. Each signal counts in proportion to its own variance, so that none outweighs the rest."""
+def scores_by_mp(recording: Recording, subtracted_m: Iterable[Floats]) -> list[Score]:
+    """One for each set of errors, by the antenna's own multipath combination."""
     observations, el_deg = recording.observations, recording.sky.el_deg
     code = measure(observations, el_deg, el_deg >= Selection().mask_deg, recording.conditions).code
-    rows = np.flatnonzero(np.isfinite(code.mp_m))
-    before_m2, after_m2 = code.mp_m[rows] ** 2, (code.mp_m - code.of(*subtracted_m))[rows] ** 2
-    signal = observations.signals[1][rows]
-    usual_m2 = np.maximum(np.bincount(signal, before_m2)[signal] / np.bincount(signal)[signal], 1e-12)
+    rows, signal = np.arange(len(observations)), observations.signals[1]
+    return [_score(observations, rows, signal, code.mp_m, code.mp_m - code.of(*one_m)) for one_m in subtracted_m]
+
+
+def scores_against(base: Base, place_m: Floats, recording: Recording, subtracted_m: Iterable[Floats]) -> list[Score]:
+    """By the code and the carrier in the differences, as RTK meets them. `place_m` is the antenna's."""
+    observations, usable = recording.observations, recording.sky.el_deg >= Selection().mask_deg
+    raw = single_differences(observations, place_m, base, recording.orbits, Remarks(), usable)
+
+    def left(code_m: Floats | float, carrier_m: Floats | float) -> Floats:
+        corrected = replace(raw, code_m=raw.code_m - code_m, phase_m=raw.phase_m - carrier_m)
+        return np.concatenate([code_errors_m(corrected), np.angle(carrier_phasors(corrected))])
+
+    rows, signal, before = np.tile(raw.row, 2), observations.signals[1][raw.row], left(0.0, 0.0)
+    kind = np.concatenate([2 * signal, 2 * signal + 1])
+    return [_score(observations, rows, kind, before, left(*one_m[:, raw.row])) for one_m in subtracted_m]
+
+
+def _score(observations: Observations, rows: Ints, kind: Ints, before: Floats, after: Floats) -> Score:
+    """Each `kind` of error counts in proportion to its own variance, so that none outweighs the rest."""
+    known = np.isfinite(before + after)
+    rows, kind, before, after = rows[known], kind[known], before[known], after[known]
+    usual = np.maximum(np.bincount(kind, before**2)[kind] / np.bincount(kind)[kind], 1e-12)
     stretch = stretches(observations.time_s[rows], satellite_numbers(observations.link[rows]))
-    removed = (before_m2 - after_m2) / usual_m2 / len(rows)
+    removed = (before**2 - after**2) / usual / len(rows)
     return Score(np.asarray(np.bincount(np.unique(stretch, return_inverse=True)[1], removed), np.float64))
 
 

@@ -11,7 +11,8 @@ from hil.station.history import read_history
 from hil.station.ledger import Fit, Installed, Ledger
 from mustard.correction.storage import load_calibration, save_calibration
 from mustard.gpstime import DAY_S
-from tests.support.sites import START_S
+from tests.support.live import SFRBX, joined, virtual_epochs
+from tests.support.sites import START_S, site
 from tests.support.station import HOUR, STEP_S, attend_at, epochs, established, record, states
 
 
@@ -31,9 +32,10 @@ def folder(first_day, tmp_path):
 def reverse_the_template(folder):
     path = max(folder.calibrations.glob("*.npz"))
     calibration = load_calibration(path)
-    model = replace(calibration.repeat_model, template_m=-calibration.repeat_model.template_m)
-    weights = replace(calibration.weights, cn0=-calibration.weights.cn0)
-    save_calibration(path, replace(calibration, repeat_model=model, weights=weights))
+    code = calibration.code
+    model = replace(code.repeat_model, template_m=-code.repeat_model.template_m)
+    code = replace(code, repeat_model=model, weights=replace(code.weights, cn0=-code.weights.cn0))
+    save_calibration(path, replace(calibration, code=code))
 
 
 def test_a_calibration_learns_the_whole_day_and_is_adopted_on_the_hours_that_follow(folder):
@@ -98,6 +100,24 @@ def test_a_fault_in_one_duty_holds_up_no_other(folder, monkeypatch):
     record(folder, 1, epochs(1)[: 2 * HOUR])
     assert "could not be judged: Mustard failed" in attend_at(folder, 1, hour=8)[0]
     assert states(folder) == ["rejected"]
+
+
+@pytest.mark.parametrize(("north_deg", "is_used"), [(0.001, True), (0.2, False)], ids=["near", "22 km away"])
+def test_a_recorded_base_is_learnt_and_judged_against_if_it_can_be(tmp_path, north_deg, is_used):
+    folder, base = (
+        established(tmp_path),
+        site(platform={"position": {"lat_deg": 45 + north_deg, "lon_deg": 10, "height_m": 100}}),
+    )
+    hours = slice(11 * HOUR, 24 * HOUR)
+    record(folder, 0, epochs(0)[hours])
+    record(folder, 1, epochs(1)[: 2 * HOUR])
+    theirs = virtual_epochs(base, 15 * HOUR, interval_s=STEP_S, start_s=START_S + 11 * 3600, seed=9)
+    record(folder, 0, [joined(theirs, without=SFRBX)], "base")
+    said = attend_at(folder, 1, hour=2)
+    assert ("the base is not used: the base is 22.2 km away" in "".join(said)) != is_used
+    assert (load_calibration(next(folder.calibrations.glob("*.npz"))).record.base is not None) == is_used
+    assert (", against the base," in said[-1]) == is_used
+    assert states(folder) == ["in force"]
 
 
 def test_too_few_hours_give_no_calibration_and_say_so(tmp_path):

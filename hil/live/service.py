@@ -161,6 +161,16 @@ class Service:
             transfer.warm_up()
         self._prepared.append((corrector, transfer))
 
+    def take_up(self) -> None:
+        """What `recalibrate` has prepared. Only in the loop's thread, between two epochs."""
+        if self._prepared:
+            corrector, transfer = self._prepared.pop()
+            self.engine.install(corrector)
+            if self._relay:
+                self._relay.install(transfer)
+            for caveat in corrector.predictor.remarks if corrector else ():
+                self.journal.say_once(caveat)
+
     def start(self) -> None:
         """Returns when all is compiled. The source is read from the first moment, and its bytes wait."""
         self._intake.start()
@@ -171,7 +181,7 @@ class Service:
         self.recalibrate(None if self.keeper else self.settings.scenario)
         if self.keeper:
             self.keeper.start()
-        self._take_up()
+        self.take_up()
         self._outgoing.warm_up()
         if self._relay:
             self._relay.intake.start()
@@ -238,16 +248,6 @@ class Service:
         age_s = round(newest.time_s - end_s, 1) if newest else None
         return CalibrationStatus(self.keeper.state if self.keeper else "fixed", iso(end_s), age_s)
 
-    def _take_up(self) -> None:
-        """What `recalibrate` has prepared. Only between two epochs."""
-        if self._prepared:
-            corrector, transfer = self._prepared.pop()
-            self.engine.install(corrector)
-            if self._relay:
-                self._relay.install(transfer)
-            for caveat in corrector.predictor.remarks if corrector else ():
-                self.journal.say_once(caveat)
-
     def _run(self) -> None:
         try:
             if self.settings.wait:
@@ -255,7 +255,7 @@ class Service:
                 self._await(lambda: any(feed.status.clients for feed in self._outlets.feeds))
             self._pump()
             self._await(lambda: not (self.keeper and self.keeper.is_busy))
-            self._take_up()
+            self.take_up()
             self._await(self._is_drained)
             parting = time.monotonic() + _PARTING_S
             while not self._is_drained() and time.monotonic() < parting:
@@ -312,7 +312,7 @@ class Service:
 
     def _note_epoch(self, result: EpochResult) -> None:
         """Hold the orbit files and the calibration against the data: at the start, and the calibration each day."""
-        self._take_up()
+        self.take_up()
         corrector, observations = self.engine.corrector, result.observations
         if corrector and result.pose and not result.pose.problem and abs(result.time_s - self._doubted_s) > DAY_S:
             self._doubted_s = result.time_s
@@ -332,7 +332,7 @@ class Service:
 
     def _review(self) -> None:
         self._reviewed_at = time.monotonic()
-        self._take_up()
+        self.take_up()
         problems = [self._intake.recording_problem, *(feed.status.problem for feed in self._feeds)]
         problems += self.keeper.problems if self.keeper else []
         base_link, base_remarks = (self._relay.problem, self._relay.remarks) if self._relay else ("", [])

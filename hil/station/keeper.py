@@ -27,6 +27,9 @@ from mustard.gpstime import DAY_S, iso
 
 _HEAD_START_S, _FASTEST_PACE = 900.0, 2.0
 """While a duty runs, the stream may gain so much, and go on at this pace. Only a replay is ever held by that."""
+_LARGE_CALIBRATION_BYTES = 4e6
+"""Of its file. Two that are larger would not fit in the service's 300 MB together."""
+_LETTING_GO_S = 2.0
 _POLL_S = 0.02
 
 
@@ -115,6 +118,7 @@ class Keeper:
             self._busy.set()
         run_s, called_at = self._called
         while self.is_busy and clock.run_s - run_s > _HEAD_START_S + _FASTEST_PACE * (time.monotonic() - called_at):
+            self._service.take_up()
             if self._service.stopping.wait(_POLL_S):
                 break
 
@@ -180,9 +184,19 @@ class Keeper:
         self._put_in_force(fit)
         self._is_on_trial = self.ledger.fit_that_is("on trial") is not None
 
+    def _let_go(self) -> None:
+        """Have the loop drop its calibration, so that two are never in memory."""
+        self._service.recalibrate(None)
+        self._in_force, until_s = None, time.monotonic() + _LETTING_GO_S
+        while self._service.engine.corrector and time.monotonic() < until_s:
+            time.sleep(_POLL_S)
+
     def _put_in_force(self, fit: Fit | None) -> None:
         if fit != self._in_force:
-            self._service.recalibrate(fit and self._order.site_of(fit))
+            site = self._order.site_of(fit) if fit else None
+            if site and site.calibration and site.calibration.stat().st_size > _LARGE_CALIBRATION_BYTES:
+                self._let_go()
+            self._service.recalibrate(site)
             self._in_force = fit
             if fit and fit.trained_until_s:
                 self._service.journal.say(

@@ -2,6 +2,7 @@
 
 import gzip
 import shutil
+import weakref
 
 import psutil
 import pytest
@@ -11,6 +12,7 @@ from drivers.rtcm.msm_encoder import Msm7Encoder
 from drivers.rtcm.station import encode_names
 from drivers.streams.logs import read_log
 from hil.live.status import CalibrationStatus
+from hil.station import keeper
 from hil.station.folder import occupying
 from hil.station.keeper import Keeper
 from hil.station.ledger import Change, Ledger
@@ -120,6 +122,18 @@ def test_a_calibrated_scenario_is_in_force_from_the_first_epoch(calibrated, tmp_
         wait_for(lambda: len(results) == 2)
         assert service.status().calibration == CalibrationStatus("calibrated", "2024-05-06T23:58:30.000", 180.0)
     assert not results[-1].reason
+
+
+def test_a_large_calibration_is_loaded_only_when_the_old_one_has_gone(calibrated, monkeypatch):
+    monkeypatch.setattr(keeper, "_LARGE_CALIBRATION_BYTES", 0)
+    ledger, held = Ledger(calibrated.database), []
+    with wired(None, station=calibrated.path) as (service, wire, results):
+        old, recalibrate = weakref.ref(service.engine.corrector), service.recalibrate
+        service.recalibrate = lambda site: (held.append(old() is not None), recalibrate(site))
+        ledger.enter(ledger.fits()[0]._replace(note="as if it were another"))
+        wire.send(epochs(1)[2 * HOUR])
+        wait_for(lambda: results and not service.keeper.is_busy and service.engine.corrector)
+    assert held == [True, False]
 
 
 def test_a_calibration_whose_file_is_damaged_is_withdrawn_and_the_feed_goes_on(calibrated):

@@ -1,8 +1,8 @@
 """When and where the site changed: each sector of a new day, held against the days before it.
 
 Three things tell of a change. A level reflector lies at another height; the multipath is stronger or weaker; or it is
-as strong as it was, but no longer repeats that of the days before. The limits are judgements, which were checked for
-false alarms on GALB, GARL and NYA1.
+as strong as it was, but no longer repeats that of the days before. The limits are judgements, which give no
+alarm on the days of GALB, GARL and NYA1.
 """
 
 from collections import defaultdict
@@ -44,7 +44,9 @@ def find_changes(
     by_signal: dict[tuple[str, float], dict[str, Sector]] = defaultdict(dict)
     for sector in [*ledger.daily(Sector, first_day, day), *sectors]:
         by_signal[sector.day, sector.az_from_deg][sector.signal] = sector
-    heights_m = {(one.day, one.az_from_deg): one.height_m for one in [*ledger.daily(Reflector, first_day), *found]}
+    # Where no height has most of the sweeps, two reflectors may take turns in the lead.
+    clear = [one for one in [*ledger.daily(Reflector, first_day), *found] if 2 * one.agreeing > one.sweeps]
+    heights_m = {(one.day, one.az_from_deg): one.height_m for one in clear}
 
     def signs(az_deg: float) -> Iterator[Change]:
         usual = [name for name in days if name > changed.get(az_deg, "")]

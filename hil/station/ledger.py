@@ -33,7 +33,8 @@ CREATE TABLE sectors (
     PRIMARY KEY (day, signal, az_from_deg)
 ) WITHOUT ROWID;
 CREATE TABLE reflectors (
-    day TEXT NOT NULL, az_from_deg REAL NOT NULL, height_m REAL NOT NULL, sweeps INTEGER NOT NULL,
+    day TEXT NOT NULL, az_from_deg REAL NOT NULL, height_m REAL NOT NULL, agreeing INTEGER NOT NULL,
+    sweeps INTEGER NOT NULL,
     PRIMARY KEY (day, az_from_deg)
 ) WITHOUT ROWID;
 CREATE TABLE changes (
@@ -107,6 +108,7 @@ class Reflector(NamedTuple):
     day: str
     az_from_deg: float
     height_m: float
+    agreeing: int
     sweeps: int
 
 

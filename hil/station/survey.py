@@ -72,5 +72,5 @@ def measure_sectors(day: str, recording: Recording, subtracted_m: Floats, repeat
 def measure_reflectors(day: str, recording: Recording) -> list[Reflector]:
     with suppress(InputError):  # too little for an arc
         found = analyse(recording, None, Selection(), lambda done: None).reflections.reflectors
-        return [Reflector(day, one.az_from_deg, one.distance_m, one.sweeps_agreeing) for one in found]
+        return [Reflector(day, one.az_from_deg, one.distance_m, one.sweeps_agreeing, one.sweeps) for one in found]
     return []

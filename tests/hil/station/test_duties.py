@@ -7,8 +7,9 @@ import pytest
 
 from hil.station import duties
 from hil.station.agenda import next_duty
+from hil.station.changes import find_changes
 from hil.station.history import read_history
-from hil.station.ledger import Fit, Installed, Ledger
+from hil.station.ledger import Day, Fit, Installed, Ledger, Reflector
 from mustard.correction.storage import load_calibration, save_calibration
 from mustard.gpstime import DAY_S
 from tests.support.live import SFRBX, joined, virtual_epochs
@@ -93,6 +94,15 @@ def test_a_moved_reflector_shows_on_its_day_and_in_its_sectors(folder):
     assert removed[0] == 0
     assert removed[1] > 30
     assert all(30 < one.cn0_dbhz < 52 for one in history.signals)
+
+
+@pytest.mark.parametrize(("agreeing", "changes"), [(16, 0), (30, 1)])
+def test_two_reflectors_that_take_turns_in_the_lead_are_no_change(tmp_path, agreeing, changes):
+    ledger = Ledger(established(tmp_path).database)
+    ledger.enter(Day("2024-05-06", 24.0, 1, 0.0, ""), Reflector("2024-05-06", 270.0, 2.65, 27, 45))
+    assert (
+        len(find_changes(ledger, "", "2024-05-07", [], [Reflector("2024-05-07", 270.0, 3.45, agreeing, 45)])) == changes
+    )
 
 
 def test_a_fault_in_one_duty_holds_up_no_other(folder, monkeypatch):

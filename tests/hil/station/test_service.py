@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 from drivers.rtcm.msm_encoder import Msm7Encoder
 from drivers.rtcm.station import encode_names
 from drivers.streams.logs import read_log
+from drivers.transport.source import source_for
 from hil.live.status import CalibrationStatus
 from hil.station import keeper
 from hil.station.folder import occupying
@@ -21,7 +22,7 @@ from mustard.gpstime import DAY_S
 from mustard.observations import Station
 from mustard.scenario.loading import dump_scenario, load_scenario
 from tests.support.clients import wait_for
-from tests.support.live import ANY, get, get_json, joined, play, serving, virtual_epochs, wired
+from tests.support.live import ANY, Wire, get, get_json, joined, play, serving, virtual_epochs, wired
 from tests.support.sites import START_S
 from tests.support.station import HOUR, UNKNOWN, attend_at, epochs, established, record, states, yard
 
@@ -134,6 +135,19 @@ def test_a_large_calibration_is_loaded_only_when_the_old_one_has_gone(calibrated
         wire.send(epochs(1)[2 * HOUR])
         wait_for(lambda: results and not service.keeper.is_busy and service.engine.corrector)
     assert held == [True, False]
+
+
+def test_a_base_is_recorded_and_gets_the_errors_of_the_station_s_calibration(calibrated):
+    rover, base = epochs(1)[2 * HOUR : 2 * HOUR + 3], as_msm(epochs(1)[2 * HOUR + 2])
+    with (
+        Wire() as theirs,
+        wired(None, station=calibrated.path, rtcm_in=source_for(theirs.address)) as (service, wire, results),
+    ):
+        wire.send(b"".join(rover))
+        wait_for(lambda: len(results) == 3)
+        theirs.send(base)
+        wait_for(lambda: service.status().base.epochs_corrected == 1)
+    assert [gzip.decompress(one.path.read_bytes()) for one in recordings(calibrated, "base")] == [base]
 
 
 def test_a_calibration_whose_file_is_damaged_is_withdrawn_and_the_feed_goes_on(calibrated):

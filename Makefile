@@ -9,7 +9,7 @@ demo: .venv/installed
 # The kernels are compiled first, once, rather than by each test process.
 test: .venv/installed-test
 	$(BIN)/python -c "import mustard; mustard.predict(mustard.load_scenario('yard'), 0, 45, 'G1C')"
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from hil.output.console import progress, say, warn
 from hil.output.files import Outputs
 from hil.output.provenance import scenario_files
@@ -40,7 +42,8 @@ def fit_files(
         warn(recording.remarks)
         base, remarks = load_base(base_paths, recording, base_ecef_m, date) if base_paths else (None, Remarks())
         warn(remarks)
-        with progress("Fitting") as advance:
+        # The fit's matrices are small, and on a busy machine BLAS threads that wait for each other take far longer.
+        with progress("Fitting") as advance, threadpool_limits(1, "blas"):
             fit = fit_site(given, recording.observations, recording.orbits, recording.poses, advance, base)
         written = site.write(fit.scenario, fit.calibration)
     warn(fit.remarks)

@@ -4,8 +4,6 @@ The carrier is handled as a phasor, exp(2πi error / λ), so that no ambiguity h
 A clock is the weighted mean over a signal's satellites, so an error common to them all is not seen, and harms no one.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from mustard.analysis.trends import without_trend
@@ -121,13 +119,3 @@ def carrier_errors_m(differences: Differences) -> Floats:
     kept_rad = quick_rad + slow_rad * quick_m2 / (quick_m2 + atmosphere_m2)
     error_m[arcs.rows] = np.angle(np.exp(1j * kept_rad)) * metres_per_rad
     return error_m
-
-
-def errors_left_m(differences: Differences, code_m: Floats, carrier_m: Floats) -> tuple[Floats, Floats]:
-    """The code's and the carrier's errors once these, by row of the rover and NaN for none, have been subtracted."""
-    corrected = replace(
-        differences,
-        code_m=differences.code_m - np.nan_to_num(code_m[differences.row]),
-        phase_m=differences.phase_m - np.nan_to_num(carrier_m[differences.row]),
-    )
-    return code_errors_m(corrected), np.angle(carrier_phasors(corrected)) * differences.wavelength_m / (2 * np.pi)

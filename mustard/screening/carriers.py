@@ -122,9 +122,7 @@ def find_carrier_faults(observations: Observations, remarks: Remarks) -> Carrier
     for cause, links in _by_cause(np.flatnonzero(is_foreign), np.abs(found_hz)).items():
         remarks.add(f"the phase of {_named(links, observations)} {cause}; it is neither analysed nor corrected")
     sound = np.isfinite(found_hz) & ~is_foreign
-    cycles = np.where(is_reversed[changes.link], -1, 1) * np.where(
-        sound[changes.link] & (np.abs(changes.code_m) > _SHORTEST_FOR_A_CHANNEL_M), changes.phase_cycles, np.nan
-    )
+    cycles = np.where(is_reversed[changes.link], -1, 1) * np.where(sound[changes.link], changes.phase_cycles, np.nan)
     channels = _channels(replace(changes, phase_cycles=cycles), stated_hz, observations.glonass_channels)
     for name, channel in channels.items():
         stated = observations.glonass_channels[name]
@@ -195,7 +193,7 @@ def _channels(changes: _Changes, stated_hz: Floats, stated: Mapping[str, int]) -
     """The satellites on whose true channel all of their signals agree, if that is not the stated one.
 
     A drift of the code looks like a wrong channel, so it is taken from the other systems. With GLONASS alone it is
-    either none or the satellites' median, whichever leaves more of them on a whole channel.
+    either none or the satellites' median, whichever leaves more of them on a whole channel, and then on the stated one.
     """
     has_channel = is_glonass(changes.link)
     rates_m_s = changes.drifts_m_s(stated_hz)
@@ -204,12 +202,14 @@ def _channels(changes: _Changes, stated_hz: Floats, stated: Mapping[str, int]) -
         return {}
     others_m_s = rates_m_s[known & ~has_channel]
     drifts_m_s = [np.median(others_m_s)] if len(others_m_s) > _FEWEST_PAIRS else [0.0, np.median(rates_m_s[known])]
-    shown = max((_shown_channels(changes, float(drift_m_s)) for drift_m_s in drifts_m_s), key=len)
+    readings = [_shown_channels(changes, float(drift_m_s)) for drift_m_s in drifts_m_s]
+    shown = max(readings, key=lambda one: (len(one), len(one.items() & stated.items())))
     return {name: channel for name, channel in shown.items() if stated.get(name, channel) != channel}
 
 
 def _shown_channels(changes: _Changes, drift_m_s: float) -> dict[str, int]:
-    found_hz, deviation_hz = changes.frequency_hz(changes.phase_cycles, drift_m_s)
+    cycles = np.where(np.abs(changes.code_m) > _SHORTEST_FOR_A_CHANNEL_M, changes.phase_cycles, np.nan)
+    found_hz, deviation_hz = changes.frequency_hz(cycles, drift_m_s)
     votes: dict[str, set[int]] = {}
     clear: set[str] = set()
     for link in np.flatnonzero(np.isfinite(found_hz) & is_glonass(np.arange(LINKS))).tolist():

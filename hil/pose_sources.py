@@ -73,7 +73,7 @@ class PoseSources:
         self.motion = motion
         self.needs_exact_position = motion.needs_position and any(body.fixed_to == "site" for body in scenario.objects)
         """A direction hardly changes over a kilometre, but the way to a nearby wall does over a centimetre."""
-        self.fixes = Reports(kept)
+        self.fixes, self._sigmas_m = Reports(kept), Reports(kept)
         self.attitudes: dict[str, Reports] = {}
         """By the kind of message."""
         self._station_ecef_m: Floats | None = None
@@ -89,6 +89,7 @@ class PoseSources:
             self._station_ecef_m = report.position_ecef_m
         elif math.isfinite(report.time_s):
             self.fixes.add(report.time_s, report.position_ecef_m)
+            self._sigmas_m.add(report.time_s, np.array([report.sigma_m]))
 
     def position(self, time_s: float) -> tuple[Floats | None, str]:
         """Earth-fixed metres and their source. With `none` the caller must turn to the codes."""
@@ -100,6 +101,11 @@ class PoseSources:
         if self._station_ecef_m is not None and not self.fixes:
             return self._station_ecef_m, "station message"
         return None, "none"
+
+    def position_sigma_m(self, time_s: float) -> float:
+        """That of `position` along each level axis; 0 where none was stated."""
+        sigma_m = self._sigmas_m.at(time_s)
+        return 0.0 if sigma_m is None else max(float(sigma_m[0]), 0.0)
 
     def attitude_deg(self, time_s: float) -> Floats | None:
         """Heading, pitch and roll; NaN if all reports are stale, and None if there never was one."""

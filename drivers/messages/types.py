@@ -57,6 +57,8 @@ class PositionReport:
     position_ecef_m: Floats
     source: str
     """`NAV-PVT`, `GGA`, or `RTCM 1005` and `RTCM 1006`, which give a station's fixed position."""
+    sigma_m: float = 0.0
+    """The stated standard deviation along each level axis; 0 if none is stated."""
 
     @property
     def is_station(self) -> bool:

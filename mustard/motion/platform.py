@@ -108,12 +108,17 @@ class Motion:
             raise InputError(f"the scenario's trajectory, attitude and angle tables cover {covered}, not {needed}")
 
     def poses(
-        self, times_s: ArrayLike, position_ecef_m: ArrayLike | None = None, attitude_deg: ArrayLike | None = None
+        self,
+        times_s: ArrayLike,
+        position_ecef_m: ArrayLike | None = None,
+        attitude_deg: ArrayLike | None = None,
+        position_sigma_m: ArrayLike = 0.0,
     ) -> Poses:
         """The poses at GPS times.
 
         The antenna's reported position, and reported heading, pitch and roll, are each (3,) or (k, 3). They count only
         where the scenario leaves them to the receiver. Pass None for what the receiver has never reported.
+        `position_sigma_m` is that of the reported position along each level axis, one number or (k,).
         """
         times = np.atleast_1d(np.asarray(times_s, np.float64))
         velocity_m_s = _UNKNOWN
@@ -136,7 +141,11 @@ class Motion:
             at_m = at_m + np.where(np.isnan(lever_m), 0.0, lever_m)
         shape = (len(times), 3, 3)
         return Poses(
-            times, np.broadcast_to(at_m, shape[:2]), np.broadcast_to(local, shape), np.broadcast_to(turn, shape)
+            times,
+            np.broadcast_to(at_m, shape[:2]),
+            np.broadcast_to(local, shape),
+            np.broadcast_to(turn, shape),
+            np.full(len(times), position_sigma_m if self.needs_position else 0.0, np.float64),
         )
 
     def _own_attitude(self, times_s: Floats, position_m: Floats, velocity_m_s: Floats, local: Floats) -> Floats:

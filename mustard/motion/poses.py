@@ -1,6 +1,6 @@
 """The platform's place and attitude at a run of epochs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,12 @@ class Poses:
     """(k, 3, 3), with columns east, north and up."""
     local_from_scene: Floats
     """(k, 3, 3)"""
+    position_sigma_m: Floats = field(default_factory=lambda: np.empty(0))
+    """The position's standard deviation along each level axis, (k,). Left out, it is 0: the position is exact."""
+
+    def __post_init__(self) -> None:
+        if not len(self.position_sigma_m):
+            object.__setattr__(self, "position_sigma_m", np.zeros(len(self.times_s)))
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -35,4 +41,5 @@ class Poses:
             self.position_ecef_m[epochs],
             self.ecef_from_local[epochs],
             self.local_from_scene[epochs],
+            self.position_sigma_m[epochs],
         )

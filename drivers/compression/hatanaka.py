@@ -7,7 +7,6 @@ import mmap
 import os
 import re
 import subprocess
-import tempfile
 from collections.abc import Generator, Iterator
 from importlib.util import find_spec
 from itertools import pairwise
@@ -15,7 +14,7 @@ from pathlib import Path
 from typing import IO
 
 from drivers.compression.compact_damage import first_damage
-from drivers.compression.unpacking import CHUNK_BYTES, Chunks, Content, GarbledError, chunks_of
+from drivers.compression.unpacking import CHUNK_BYTES, Chunks, Content, GarbledError, chunks_of, temporary_file
 from mustard.errors import InputError
 
 _FIRST_LABEL = b"CRINEX VERS   / TYPE"
@@ -44,7 +43,7 @@ def compacted(plain: IO[bytes], name: str) -> Chunks:
 
 
 def _expand(content: Content) -> Chunks:
-    with tempfile.TemporaryFile() as whole:
+    with temporary_file() as whole:
         garbled = None
         try:
             whole.writelines(content.chunks())
@@ -106,7 +105,7 @@ def _joined_files(whole: IO[bytes], content: Content) -> Iterator[IO[bytes]]:
             yield whole
             return
         for start, stop in pairwise([*starts, len(text)]):
-            with tempfile.TemporaryFile() as part:
+            with temporary_file() as part:
                 part.write(text[start:stop])
                 part.seek(0)
                 yield part
@@ -119,7 +118,7 @@ def _run(program: str, source: IO[bytes]) -> Generator[bytes, None, tuple[bytes,
         raise ModuleNotFoundError("hatanaka")
     executable = Path(package.origin).parent / "bin" / (program + (".exe" if os.name == "nt" else ""))
     with (
-        tempfile.TemporaryFile() as errors,
+        temporary_file() as errors,
         subprocess.Popen([executable, "-"], stdin=source, stdout=subprocess.PIPE, stderr=errors) as process,
     ):
         assert process.stdout

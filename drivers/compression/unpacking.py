@@ -9,7 +9,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
@@ -75,7 +75,7 @@ class Content:
         too_large = InputError(f"a file of this kind may hold at most {limit_bytes >> 20} MB; split it", self.name)
         if self.size_bytes > limit_bytes:
             raise too_large
-        with tempfile.SpooledTemporaryFile(max(_HELD_BYTES, self.size_bytes)) as whole:
+        with temporary_file(max(_HELD_BYTES, self.size_bytes)) as whole:
             for chunk in self.chunks():
                 if whole.tell() + len(chunk) > limit_bytes:
                     raise too_large
@@ -121,13 +121,21 @@ def chunks_of(stream: IO[bytes]) -> Chunks:
     return iter(partial(stream.read, CHUNK_BYTES), b"")
 
 
-def spooled(content: Content) -> IO[bytes]:
+@contextmanager
+def temporary_file(in_memory_bytes: int = 0) -> Iterator[IO[bytes]]:
+    """A write to it that finds no room names the temporary folder, and so does the flush when it is closed."""
+    make = partial(tempfile.SpooledTemporaryFile, in_memory_bytes) if in_memory_bytes else tempfile.TemporaryFile
+    with naming_a_full_disk(tempfile.gettempdir()), make() as file:
+        yield file
+
+
+@contextmanager
+def spooled(content: Content) -> Iterator[IO[bytes]]:
     """The content in a temporary file, for readers that seek or run as another process."""
-    file = tempfile.TemporaryFile()  # noqa: SIM115
-    with naming_a_full_disk(tempfile.gettempdir()):
+    with temporary_file() as file:
         file.writelines(content.chunks())
         file.seek(0)
-    return file
+        yield file
 
 
 def _head_and_rest(chunks: Chunks) -> tuple[bytes, Chunks]:
@@ -229,20 +237,33 @@ def _up_to_the_fault(decompressor: Any, data: bytes) -> tuple[bytes, bytes]:
 
 
 def _uncompressed(content: Content) -> Chunks:
-    """Unix compress (.Z). Its library pushes what it unpacks, so that goes through a temporary file."""
+    """Unix compress (.Z). Its library pushes what it unpacks, so that goes through a temporary file.
+
+    It aborts the process if its last write raises. So a fault is kept for later, and ends the input instead.
+    """
     import ncompress
 
-    class Bounded(io.RawIOBase):
-        def write(self, data: Any) -> int:
-            content.allowance.spend(-1 - len(content.layers), len(data))
-            return plain.write(data)
+    faults: list[Exception] = []
 
-    with spooled(content) as packed, tempfile.TemporaryFile() as plain:
+    class Ends(io.RawIOBase):
+        def read(self, size: int = -1) -> bytes:
+            return b"" if faults else packed.read(size)
+
+        def write(self, data: Any) -> int:
+            try:
+                content.allowance.spend(-1 - len(content.layers), len(data))
+                plain.write(data)
+            except (InputError, OSError) as fault:
+                faults.append(fault)
+            return len(data)
+
+    with spooled(content) as packed, temporary_file() as plain:
         try:
-            ncompress.decompress(packed, Bounded())
+            ncompress.decompress(Ends(), Ends())
         except (ValueError, RuntimeError) as error:
-            content.allowance.spend(-1 - len(content.layers), 0)
-            raise InputError(f"the compressed data are damaged ({error}); fetch the file again", content.name) from None
+            faults.append(InputError(f"the compressed data are damaged ({error}); fetch the file again", content.name))
+        if faults:
+            raise faults[0]
         plain.seek(0)
         yield from chunks_of(plain)
 

@@ -2,6 +2,9 @@ import bz2
 import gzip
 import io
 import lzma
+import subprocess
+import sys
+import tempfile
 import tracemalloc
 import zipfile
 
@@ -295,3 +298,23 @@ def test_a_real_file_with_a_wrong_count_of_types_gives_every_epoch(shared):
     observations = read_observations(shared / "cases/recordings/type-count/bad.rnx")
     assert (len(observations.times_s), observations.signals[0]) == (20, ["G1C", "G2W"])
     assert "announces 5 types and lists 6" in said(observations)
+
+
+@pytest.mark.parametrize("pack", [ncompress.compress, hatanaka.rnx2crx, zipped], ids=["Z", "Hatanaka", "zip"])
+def test_a_full_temporary_folder_is_named_wherever_the_room_ends(tmp_path, pack):
+    """In a process of its own, which has a limit on its files' size and may abort."""
+    plain = plain3(range(0, 3000, 30)).encode()
+    (tmp_path / "packed").write_bytes(packed := pack(plain))
+    needed = len(plain if pack is ncompress.compress else packed)
+    script = f"""
+import resource
+from drivers.files import read_observations
+for room in ({needed} - 1, {needed} // 2, 100):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+    try:
+        read_observations({str(tmp_path / "packed")!r})
+    except OSError as error:
+        print(error.filename)
+"""
+    done = subprocess.run([sys.executable, "-Bc", script], capture_output=True, text=True, check=True)
+    assert done.stdout.splitlines() == [tempfile.gettempdir()] * 3

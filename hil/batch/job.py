@@ -30,8 +30,10 @@ def run_batch(sources: Sequence[Path], template: Job, cluster: str | None, jobs:
     scenario = load_scenario(template.scenario) if template.scenario else None
     with Outputs([*paths, *scenario_files(template.scenario, scenario)]) as outputs:
         staged = outputs.claim_in(folder, *INDEX_FILES)
+        store = folder / ".files.json"
+        outputs.claim(store)  # only to check it: the inventory writes it by itself, so that it outlasts a failure
         with console.progress("Reading files") as advance:
-            entries = take_inventory(paths, template.date, folder / ".files.json", mapper, advance)
+            entries = take_inventory(paths, template.date, store, mapper, advance)
         days = station_days(entries)
         if not days:
             example = next((f"; for one, {fault}" for fault in faults([], entries)), "")

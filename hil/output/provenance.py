@@ -52,7 +52,9 @@ def _side_files(path: Path) -> list[Path]:
         libraries = re.findall(r"(?m)^\s*mtllib\s+(.*\S)", _head(path).decode(errors="replace"))
         return [path.parent / name for names in libraries for name in (names, *names.split())]
     if path.suffix.lower() in (".gltf", ".glb"):
-        return [path.parent / name for uri in _gltf_uris(path) for name in (uri, unquote(uri))]
+        # A buffer that is not where its address says is looked for beside the file.
+        uris = [form.strip() for uri in _gltf_uris(path) for form in (uri, unquote(uri))]
+        return [path.parent / name for uri in uris for name in (uri, uri.lstrip("/"), Path(uri).name)]
     return []
 
 

@@ -1,10 +1,13 @@
 """Each command, run among files that it must not lose."""
 
+import json
 import os
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pytest
+import trimesh
 
 from hil.output.files import Outputs
 from hil.site.site_file import SiteFile
@@ -94,6 +97,62 @@ def test_a_file_that_the_scenario_names_is_an_input(run, trajectory, command):
     with pytest.raises(InputError, match=r"series\.csv: this is one of the inputs"):
         run(command)
     assert contents() == before
+
+
+def gltf_naming(uri):
+    parts = trimesh.Scene(trimesh.creation.box()).export(file_type="gltf", merge_buffers=True)
+    document = json.loads(parts.pop("model.gltf"))
+    document["buffers"][0]["uri"] = uri
+    Path("m.gltf").write_text(json.dumps(document))
+    Path("m.bin").write_bytes(*parts.values())
+    return "objects: [{shape: mesh, file: m.gltf}]", "m.bin"
+
+
+def obj_with_materials():
+    Path("m.obj").write_text("mtllib m.mtl\nv 3 0 0\nv 3 1 0\nv 3 0 1\nf 1 2 3\n")
+    Path("m.mtl").write_text("newmtl brick\n")
+    return "objects: [{shape: mesh, file: m.obj}]", "m.mtl"
+
+
+def dat_tables():
+    for hand in ("RHCP", "LHCP"):
+        Path(f"A__L1__{hand}__GAIN.DAT").write_text("".join(f"{angle} 0\n" for angle in range(0, 181, 10)))
+    return "antenna: {pattern: A__L1__RHCP__GAIN.DAT}", "A__L1__LHCP__GAIN.DAT"
+
+
+def tle_file():
+    Path("iss.tle").write_text(
+        "1 25544U 98067A   19343.69339541  .00001764  00000-0  38792-4 0  9991\n"
+        "2 25544  51.6439 211.2001 0007417  17.6667  85.6398 15.50103472202482\n"
+    )
+    return "platform: {position: {tle: iss.tle}}", "iss.tle"
+
+
+@pytest.mark.parametrize("command", ["fit {data} --scenario s.yaml -o", "correct {data} --scenario s.yaml -o"])
+@pytest.mark.parametrize(
+    "make",
+    [
+        *(partial(gltf_naming, uri) for uri in ("m.bin", "/m.bin", "moved/m.bin")),
+        obj_with_materials,
+        dat_tables,
+        tle_file,
+    ],
+)
+def test_a_side_file_of_the_scenario_is_an_input_even_if_named_as_output(run, make, command):
+    section, side_file = make()
+    Path("s.yaml").write_text(f"format: 1\n{section}\n")
+    before = contents()
+    with pytest.raises(InputError, match=f"{side_file}: this is one of the inputs"):
+        run(f"{command} {side_file}")
+    assert contents() == before
+
+
+def test_batch_finds_a_file_in_the_way_of_its_inventory_before_it_reads_any(run, monkeypatch):
+    Path(".files.json").write_text("mine")
+    monkeypatch.setattr("hil.batch.job.take_inventory", lambda *_: pytest.fail("the files were read"))
+    with pytest.raises(InputError, match=r"\.files\.json: Mustard did not write"):
+        run("batch {folder} --jobs 1 -o .")
+    assert contents() == {".files.json": b"mine"}
 
 
 def test_no_series_removes_only_an_earlier_series(run):

@@ -133,3 +133,10 @@ def test_bad_options_are_refused_and_nothing_is_written(tmp_path, options, messa
     with pytest.raises(InputError, match=message):
         study("simulate", "flat-ground", *options, "-o", tmp_path / "out")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["right.yaml", "s.yaml"])
+def test_a_row_with_no_fix_changes_nothing_but_a_note(shared, tmp_path, name):
+    said = study("simulate", shared / "cases/typed/no-fix-rows" / name, "--step", 60, "-o", tmp_path)
+    assert "In all, G1C has 0.657 m RMS" in said
+    assert ("a row with no fix" in said) == (name == "s.yaml")

@@ -127,7 +127,7 @@ class Holdings:
 
         data = content.read(MAX_LOG_BYTES)
         try:
-            log = read_log(data, self.date_s)
+            log = read_log(data, self.date_s, orbits_only=wanted == "orbits")
         except InputError as error:
             raise InputError(str(error), content.name) from None
         self.logs.append(log)

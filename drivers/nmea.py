@@ -1,10 +1,15 @@
-"""NMEA 0183: position (GGA), date (RMC, ZDA), attitude (HDT, THS, PASHR), satellites in view (GSV) and text (TXT)."""
+"""NMEA 0183: position (GGA), date (RMC, ZDA), satellites in view (GSV), text (TXT) and attitude.
+
+Attitude comes in HDT, THS and PASHR, Unicore's HPR, Quectel's PQTMTAR and Septentrio's PSSN,HRP.
+"""
 
 import math
+import re
 from collections.abc import Callable
 
+from drivers.messages.attitude import NOT_FIXED, UNSTATED, Angles, judged
 from drivers.messages.clock import StreamClock
-from drivers.messages.types import AttitudeReport, Level, Notice, PositionReport, Report, SatelliteView
+from drivers.messages.types import Level, Notice, PositionReport, Report, SatelliteView
 from mustard.frames import ecef_from_geodetic
 from mustard.gpstime import from_calendar, from_utc
 
@@ -25,6 +30,18 @@ _SIGNALS = {
     "I": {1: "5A", 2: "9A"},
 }
 _LEVELS: dict[str, Level] = {"00": "error", "01": "warning"}
+# After $P comes a maker's name, and PGRMC is no RMC. Any other sentence starts with its talker.
+_NAME = re.compile(rb"\$(?:(PSSN,\w+|P\w+)|\w\w(\w+))")
+# By quality, why an attitude is not used; any that is not listed is NOT_FIXED. HPR and PQTMTAR count as GGA does.
+_GGA_FAULTS = {"4": "", "6": ""}
+_HRP_FAULTS = dict.fromkeys("24678", "") | {"5": "its heading is the direction of travel"}
+_DOUBT_LASTS_S = 2.5
+
+
+def sentence_name(sentence: bytes) -> str:
+    """Such as `GGA`, `PASHR` or `PSSN,HRP`."""
+    found = _NAME.match(sentence)
+    return (found[1] or found[2]).decode() if found else ""
 
 
 def _number(text: str, low: float, high: float) -> float:
@@ -34,6 +51,16 @@ def _number(text: str, low: float, high: float) -> float:
     if not low <= float(text) <= high:
         raise ValueError
     return float(text)
+
+
+def _angles(fields: list[str], *places: int) -> Angles:
+    heading, pitch, roll = (_number(fields[place], -360, 360) for place in places)
+    return heading, pitch, roll
+
+
+def _sigmas(fields: list[str], *places: int) -> Angles:
+    heading, pitch, roll = (_number(fields[place], 0, math.inf) for place in places)
+    return heading, pitch, roll
 
 
 def _time_of_day_s(text: str) -> float:
@@ -61,25 +88,28 @@ class NmeaReader:
     def __init__(self, clock: StreamClock, pashr_signs: tuple[int, int]) -> None:
         self._clock = clock
         self._pashr_signs = pashr_signs
-        self._readers: dict[bytes, Callable[[list[str]], Report | None]] = {
-            b"GGA,": self._position,
-            b"RMC,": self._recommended_minimum,
-            b"ZDA,": self._date,
-            b"HDT,": self._heading,
-            b"THS,": self._heading,
-            b"SHR,": self._attitude,
-            b"GSV,": self._view,
-            b"TXT,": self._text,
+        self._doubted_s = -math.inf
+        self._readers: dict[str, Callable[[list[str]], Report | None]] = {
+            "GGA": self._position,
+            "RMC": self._recommended_minimum,
+            "ZDA": self._date,
+            "HDT": self._heading,
+            "THS": self._heading,
+            "PASHR": self._pashr,
+            "HPR": self._unicore_attitude,
+            "PQTMTAR": self._quectel_attitude,
+            "PSSN,HRP": self._septentrio_attitude,
+            "GSV": self._view,
+            "TXT": self._text,
         }
 
     def read(self, sentence: bytes, views: bool) -> Report | None:
         """GSV is read only if `views` are wanted. Raises `ValueError` for a sentence that cannot be used."""
-        kind = sentence[3:7]
-        # After $P comes a maker's name, and PGRMC is no RMC.
-        if kind not in self._readers or (sentence[1:2] == b"P") != (kind == b"SHR,") or (kind == b"GSV," and not views):
+        name = sentence_name(sentence)
+        if name not in self._readers or (name == "GSV" and not views):
             return None
         try:
-            return self._readers[kind](sentence[1 : sentence.index(b"*")].decode().split(","))
+            return self._readers[name](sentence[1 : sentence.index(b"*")].decode().split(","))
         except (ValueError, IndexError, OverflowError):
             raise ValueError("a field is missing, or is not a possible value") from None
 
@@ -94,35 +124,72 @@ class NmeaReader:
         return None if time_s is None else PositionReport(time_s, ecef_from_geodetic(lat_deg, lon_deg, height_m), "GGA")
 
     def _recommended_minimum(self, fields: list[str]) -> None:
-        if fields[2] == "A" and (date := fields[9]):
-            self._set_date(1980 + (int(date[4:]) - 80) % 100, date[2:4], date[:2], fields[1])
+        if fields[2] == "A" and fields[9]:
+            self._set_short_date(fields[9], fields[1])
 
     def _date(self, fields: list[str]) -> None:
         # ZDA has no validity flag, and some receivers count from 1980 until they have a fix.
         if all(fields[1:5]) and int(fields[4]) > 2000:
             self._set_date(int(fields[4]), fields[3], fields[2], fields[1])
 
+    def _set_short_date(self, ddmmyy: str, time: str) -> None:
+        self._set_date(1980 + (int(ddmmyy[4:]) - 80) % 100, ddmmyy[2:4], ddmmyy[:2], time)
+
     def _set_date(self, year: int, month: str, day: str, time: str) -> None:
         self._clock.set(from_utc(from_calendar(year, int(month), int(day)) + _time_of_day_s(time)))
 
     def _heading(self, fields: list[str]) -> Report | None:
-        if not fields[1] or fields[2] == "V" or self._clock.time_s is None:
+        """These state no quality. A GNSS receiver's is the heading of its fuller sentence, and no better."""
+        if not fields[1] or fields[2] == "V" or (time_s := self._clock.time_s) is None:
             return None
-        return AttitudeReport(
-            self._clock.time_s, _number(fields[1], -360, 360) % 360, math.nan, math.nan, fields[0][2:]
-        )
+        is_poor = fields[0][:2] in _TALKERS and abs(time_s - self._doubted_s) < _DOUBT_LASTS_S
+        fault = "the receiver marks its heading as poor in another sentence" if is_poor else ""
+        return judged(fields[0][2:], time_s, (_number(fields[1], -360, 360), math.nan, math.nan), fault=fault)
 
-    def _attitude(self, fields: list[str]) -> Report | None:
+    def _pashr(self, fields: list[str]) -> Report | None:
         """Ashtech's replies share the name, and have a word where this sentence has its time."""
-        if fields[1][:1].isalpha():
+        if fields[1][:1].isalpha() or not (fields[2] or fields[4] or fields[5]):
             return None
-        heading, roll, pitch = (_number(fields[place], -360, 360) for place in (2, 4, 5))
-        if not (fields[2] or fields[4] or fields[5]):
+        heading, pitch, roll = _angles(fields, 2, 5, 4)
+        fields = fields + [""] * 6  # makers end the sentence at different fields
+        # An inertial status of 0 is "not aligned" at NovAtel, and at Trimble "GNSS only", which may be good.
+        has_nothing = fields[10] == "0" and fields[11] in ("", "0")
+        fault = "its inertial unit is not aligned" if has_nothing or (fields[11] == "0" and not fields[9]) else ""
+        angles = heading, pitch * self._pashr_signs[0], roll * self._pashr_signs[1]
+        return self._attitude("PASHR", fields[1], angles, _sigmas(fields, 9, 8, 7), fault)
+
+    def _unicore_attitude(self, fields: list[str]) -> Report | None:
+        """Two antennas give no roll, and the field then holds 0."""
+        if fields[5] in ("", "0") or not fields[2]:
             return None
-        time_s = self._clock.of_day(_time_of_day_s(fields[1])) if fields[1] else self._clock.time_s
+        heading, pitch, roll = _angles(fields, 2, 3, 4)
+        fault = _GGA_FAULTS.get(fields[5], NOT_FIXED)
+        return self._attitude("HPR", fields[1], (heading, pitch, roll or math.nan), UNSTATED, fault)
+
+    def _quectel_attitude(self, fields: list[str]) -> Report | None:
+        if fields[1] != "1":
+            raise ValueError
+        if fields[3] in ("", "0") or not fields[8]:
+            return None
+        fault = _GGA_FAULTS.get(fields[3], NOT_FIXED)
+        return self._attitude("PQTMTAR", fields[2], _angles(fields, 8, 6, 7), _sigmas(fields, 11, 9, 10), fault)
+
+    def _septentrio_attitude(self, fields: list[str]) -> Report | None:
+        if fields[11] in ("", "0") or not fields[4]:
+            return None
+        if fields[3]:
+            self._set_short_date(fields[3], fields[2])
+        fault = _HRP_FAULTS.get(fields[11], NOT_FIXED)
+        return self._attitude("PSSN,HRP", fields[2], _angles(fields, 4, 6, 5), _sigmas(fields, 7, 9, 8), fault)
+
+    def _attitude(self, source: str, utc: str, angles: Angles, sigmas: Angles, fault: str) -> Report | None:
+        time_s = self._clock.of_day(_time_of_day_s(utc)) if utc else self._clock.time_s
         if time_s is None:
             return None
-        return AttitudeReport(time_s, heading % 360, pitch * self._pashr_signs[0], roll * self._pashr_signs[1], "PASHR")
+        report = judged(source, time_s, angles, sigmas, fault)
+        if source != "PASHR":  # which comes from an inertial unit, and says nothing of the antennas' heading
+            self._doubted_s = time_s if report.is_refused else -math.inf
+        return report
 
     def _view(self, fields: list[str]) -> Report | None:
         signal_id = int(fields[-1] or "0", 16) if len(fields) % 4 == 1 else 0

@@ -1,5 +1,6 @@
 """What a receiver's stream says, whichever protocol carried it. Times are GPS time."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -74,6 +75,12 @@ class AttitudeReport:
     pitch_deg: float
     roll_deg: float
     source: str
+    doubt: str = ""
+    """Why angles that the message held were left out."""
+
+    @property
+    def is_refused(self) -> bool:
+        return bool(self.doubt) and math.isnan(self.heading_deg)
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,16 +41,19 @@ class Log:
 
 
 def read_log(
-    log: str | PathLike[str] | bytes, date_s: float | None = None, pashr_signs: tuple[int, int] = (1, 1)
+    log: str | PathLike[str] | bytes,
+    date_s: float | None = None,
+    pashr_signs: tuple[int, int] = (1, 1),
+    orbits_only: bool = False,
 ) -> Log:
     """Read UBX, NMEA and RTCM 3, in any mixture.
 
     RTCM 3 observations give no week. It is taken from any message of the log that has a full date; failing that,
-    `date_s` is required, within three days of the log's start.
+    `date_s` is required, within three days of the log's start. With `orbits_only`, the rest serves just to date them.
     """
     name = None if isinstance(log, bytes) else str(log)
     with _opened(log) as file:
-        return _read(file, name, date_s, pashr_signs)
+        return _read(file, name, date_s, pashr_signs, orbits_only)
 
 
 def log_date_s(log: str | PathLike[str] | bytes, date_s: float | None = None) -> float | None:
@@ -84,15 +87,19 @@ def _start_s(file: BinaryIO, date_s: float | None) -> float | None:
     return date_s
 
 
-def _read(file: BinaryIO, name: str | None, date_s: float | None, pashr_signs: tuple[int, int]) -> Log:
+def _read(
+    file: BinaryIO, name: str | None, date_s: float | None, pashr_signs: tuple[int, int], orbits_only: bool
+) -> Log:
     remarks, framer, start_s = Remarks(), Framer(), _start_s(file, date_s)
     if date_s is not None and start_s is not None and abs(start_s - date_s) > WEEK_S / 2:
         remarks.add(f"the log's own date, {to_datetime(start_s):%Y-%m-%d}, was used in place of the one given")
-    stream = StreamParser(start_s, pashr_signs, views=False)
+    stream = StreamParser(start_s, pashr_signs, views=False, poses=not orbits_only)
     items = [item for frame in _frames(file, framer) for item in stream.parse(frame)] + stream.msm.finish()
     if stream.awaited == NO_DATE:
         raise InputError(f"{NO_DATE}; give the day of the recording with --date YYYY-MM-DD", name)
     _note_losses(stream, framer.counts, [item for item in items if isinstance(item, Notice)], remarks)
+    if orbits_only:
+        items = [item for item in items if isinstance(item, Ephemeris)]
     epochs = _in_order([item for item in items if isinstance(item, Measurements)], remarks)
     observations = _observations(epochs, stream)
     positions = sorted((item for item in items if isinstance(item, PositionReport)), key=_instant)

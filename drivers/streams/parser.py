@@ -9,10 +9,10 @@ import numpy as np
 from drivers.framing import UBX_HEADER_BYTES, Frame, message_number
 from drivers.messages.broadcasts import Broadcast, Broadcasts
 from drivers.messages.clock import StreamClock
-from drivers.messages.types import Measurements, Notice, PositionReport, Report
+from drivers.messages.types import AttitudeReport, Measurements, Notice, PositionReport, Report
 from drivers.navbits.glonass import learn_channels
 from drivers.navbits.kepler import stated_toe_s
-from drivers.nmea import NmeaReader
+from drivers.nmea import NmeaReader, sentence_name
 from drivers.rtcm import station
 from drivers.rtcm.ephemerides import EPHEMERIS_NUMBERS, read_broadcast
 from drivers.rtcm.msm import MSM_NUMBERS, MsmReader
@@ -42,7 +42,9 @@ _RAW_SILENCE_S = 35.0
 
 
 class StreamParser:
-    def __init__(self, date_s: float | None, pashr_signs: tuple[int, int] = (1, 1), views: bool = True) -> None:
+    def __init__(
+        self, date_s: float | None, pashr_signs: tuple[int, int] = (1, 1), views: bool = True, poses: bool = True
+    ) -> None:
         self.clock = StreamClock(date_s)
         self.remarks = Remarks()
         self.station = Station()
@@ -54,7 +56,7 @@ class StreamParser:
         self._nmea = NmeaReader(self.clock, pashr_signs)
         self._rawx_reader = RawxReader(self.glonass_channels, self.remarks)
         self._msm_reader = MsmReader(self.glonass_channels, self.remarks)
-        self._views = views
+        self._views, self._poses = views, poses
         self._measured_s: float | None = None
         self._unreported_source = ""
         self._warned: set[str] = set()
@@ -95,7 +97,7 @@ class StreamParser:
         if frame.protocol == "rtcm":
             return self._rtcm(frame)
         report = self._nmea.read(frame.data, self._wants_views()) if frame.protocol == "nmea" else None
-        return [report] if report else []
+        return self._usable([report]) if report else []
 
     def _wants_views(self) -> bool:
         """The receiver's satellite lists stand in for raw measurements while there are none."""
@@ -112,9 +114,20 @@ class StreamParser:
         elif kind == _OLD_RAW:
             return self._warn("RXM-RAW of u-blox generations 6 and 7 is neither read nor corrected")
         elif kind in navigation.READERS and (kind != navigation.NAV_SAT or self._wants_views()):
-            report = navigation.READERS[kind][1](frame.data[UBX_HEADER_BYTES:-2], self.clock)
-            return [report] if report else []
+            payload = frame.data[UBX_HEADER_BYTES:-2]
+            if self._poses or not navigation.keep_time(kind, payload, self.clock):
+                return self._usable(navigation.READERS[kind][1](payload, self.clock))
         return []
+
+    def _usable(self, reports: list[Report]) -> list[Item]:
+        """An attitude that its sender marks as poor gives way to a warning."""
+        items: list[Item] = []
+        for report in reports:
+            if isinstance(report, AttitudeReport) and report.doubt and self._poses:
+                items += self._warn(report.doubt)
+            if not (isinstance(report, AttitudeReport) and report.is_refused):
+                items.append(report)
+        return items
 
     def _rawx(self, frame: Frame) -> list[Item]:
         time_s = rawx_time_s(frame.data)
@@ -176,4 +189,4 @@ class StreamParser:
 def _name(frame: Frame) -> str:
     if frame.protocol == "ubx":
         return _UBX_NAMES[frame.data[2], frame.data[3]]
-    return f"RTCM {message_number(frame.data)}" if frame.protocol == "rtcm" else f"NMEA {frame.data[3:6].decode()}"
+    return f"RTCM {message_number(frame.data)}" if frame.protocol == "rtcm" else f"NMEA {sentence_name(frame.data)}"

@@ -6,14 +6,15 @@ Its encoder truncates (2.5° becomes 2.49999°), so the writing is ours.
 
 import math
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from drivers.framing import ubx_frame
+from drivers.messages.attitude import NOT_FIXED, Angles, judged
 from drivers.messages.clock import StreamClock
-from drivers.messages.types import AttitudeReport, Level, Notice, PositionReport, Report, SatelliteView
+from drivers.messages.types import Level, Notice, PositionReport, Report, SatelliteView
 from drivers.ubx.signals import SIGNALS, satellite_named
 from mustard.arrays import Floats
 from mustard.frames import ecef_from_geodetic, ecef_from_local, geodetic_from_ecef
@@ -34,6 +35,9 @@ _PVAT_BYTES = 116
 _RELPOSNED_BYTES_BY_VERSION = {0: 40, 1: 64}
 _SAT_HEADER_BYTES, _SAT_BYTES_EACH = 8, 12
 _DATE_AND_TIME_VALID, _FULLY_RESOLVED, _FIX_OK = 3, 4, 1
+_ANGLES_VALID = (32, 16, 8)  # NAV-PVAT's flags for heading, pitch and roll
+_CARRIER_FIXED = 2
+_FOLLOWS_S = 60.0
 _FIXES_WITH_HEIGHT = (1, 3, 4, 5)  # dead reckoning, 3-D, both, and time only at a surveyed position
 
 
@@ -49,61 +53,71 @@ def _fields(kind: tuple[int, int], payload: bytes, length: int, name_bits: bool 
     return UBXMessage(*kind, GET, parsebitfield=name_bits, payload=payload)
 
 
-def _pvt(payload: bytes, clock: StreamClock) -> Report | None:
+def _pvt(payload: bytes, clock: StreamClock) -> list[Report]:
     return _fix(_fields(NAV_PVT, payload, _PVT.size), clock)
 
 
-def _pvat(payload: bytes, clock: StreamClock) -> Report | None:
-    return _fix(_fields(NAV_PVAT, payload, _PVAT_BYTES), clock)
+def _pvat(payload: bytes, clock: StreamClock) -> list[Report]:
+    fix = _fields(NAV_PVAT, payload, _PVAT_BYTES)
+    angles, sigmas = (fix.vehHeading, fix.vehPitch, fix.vehRoll), (fix.accHeading, fix.accPitch, fix.accRoll)
+    return _fix(fix, clock) + _measured(fix, clock, angles, sigmas, [fix.flags[0] & bit for bit in _ANGLES_VALID])
 
 
-def _fix(fix: Fields, clock: StreamClock) -> Report | None:
+def _fix(fix: Fields, clock: StreamClock) -> list[Report]:
     """The UTC date gives only the week, so a leap second that the receiver has yet to learn does no harm."""
     if fix.valid[0] & _DATE_AND_TIME_VALID != _DATE_AND_TIME_VALID:
-        return None
+        return []
     try:
         date_s = from_calendar(fix.year, fix.month, fix.day, fix.hour, fix.min)
     except ValueError:
         raise ValueError("its date is impossible") from None
     time_s = clock.set(nearest(fix.iTOW * 1e-3, WEEK_S, date_s))
     if not fix.flags[0] & _FIX_OK or fix.fixType not in _FIXES_WITH_HEIGHT:
-        return None
+        return []
     if abs(fix.lat) > 90:
         raise ValueError("its latitude is impossible")
-    return PositionReport(time_s, ecef_from_geodetic(fix.lat, fix.lon, fix.height * 1e-3), fix.identity)
+    return [PositionReport(time_s, ecef_from_geodetic(fix.lat, fix.lon, fix.height * 1e-3), fix.identity)]
 
 
-def _attitude(payload: bytes, clock: StreamClock) -> Report | None:
+def _attitude(payload: bytes, clock: StreamClock) -> list[Report]:
     """An angle whose accuracy is 0 was not measured."""
     att = _fields(NAV_ATT, payload, _ATT.size)
-    if not (att.accHeading or att.accPitch or att.accRoll) or (time_s := clock.of_week(att.iTOW * 1e-3)) is None:
-        return None
-    return AttitudeReport(
-        time_s,
-        att.heading % 360 if att.accHeading else math.nan,
-        att.pitch if att.accPitch else math.nan,
-        att.roll if att.accRoll else math.nan,
-        "NAV-ATT",
-    )
+    sigmas = att.accHeading, att.accPitch, att.accRoll
+    return _measured(att, clock, (att.heading, att.pitch, att.roll), sigmas, sigmas)
 
 
-def _baseline(payload: bytes, clock: StreamClock) -> Report | None:
+def _measured(
+    message: Fields, clock: StreamClock, angles: Angles, sigmas: Angles, valid: Sequence[float]
+) -> list[Report]:
+    if not any(valid) or (time_s := clock.of_week(message.iTOW * 1e-3)) is None:
+        return []
+    return [judged(message.identity, time_s, _where(valid, angles), _where(valid, sigmas))]
+
+
+def _where(valid: Sequence[float], angles: Angles) -> Angles:
+    heading, pitch, roll = (angle if is_valid else math.nan for is_valid, angle in zip(valid, angles, strict=True))
+    return heading, pitch, roll
+
+
+def _baseline(payload: bytes, clock: StreamClock) -> list[Report]:
     """The line from the moving base's antenna to this one is taken to point forward."""
     if not payload or payload[0] not in _RELPOSNED_BYTES_BY_VERSION:
         raise ValueError("its version is unknown")
     line = _fields(NAV_RELPOSNED, payload, _RELPOSNED_BYTES_BY_VERSION[payload[0]], name_bits=True)
     north, east, down = line.relPosN, line.relPosE, line.relPosD  # pyubx2 has added the high-precision parts
     if not line.relPosValid or (line.version > 0 and not line.relPosHeadingValid) or not (north or east):
-        return None
+        return []
     if not line.isMoving:
         raise ValueError("its baseline runs to a fixed base station, so it is no attitude")
     if (time_s := clock.of_week(line.iTOW * 1e-3)) is None:
-        return None
+        return []
     heading, pitch = math.atan2(east, north), math.atan2(-down, math.hypot(north, east))
-    return AttitudeReport(time_s, math.degrees(heading) % 360, math.degrees(pitch), math.nan, "NAV-RELPOSNED")
+    angles = math.degrees(heading), math.degrees(pitch), math.nan
+    sigmas = line.accHeading if line.version > 0 else math.nan, math.nan, math.nan
+    return [judged("NAV-RELPOSNED", time_s, angles, sigmas, "" if line.carrSoln == _CARRIER_FIXED else NOT_FIXED)]
 
 
-def _view(payload: bytes, clock: StreamClock) -> Report | None:
+def _view(payload: bytes, clock: StreamClock) -> list[Report]:
     """NAV-SAT has one C/N0 for a satellite; it is put down to the system's first signal."""
     count = int.from_bytes(payload[5:6])  # numSvs
     sky = _fields(NAV_SAT, payload, _SAT_HEADER_BYTES + count * _SAT_BYTES_EACH)
@@ -115,14 +129,14 @@ def _view(payload: bytes, clock: StreamClock) -> Report | None:
         if name := satellite_named(gnss_id, sv_id):
             az_deg, el_deg = (az, el) if abs(el) <= 90 else (math.nan, math.nan)
             rows.append((name, SIGNALS[gnss_id][0], az_deg, el_deg, cn0 or math.nan))
-    return SatelliteView.of(clock.time_s, rows, "NAV-SAT")
+    return [view] if (view := SatelliteView.of(clock.time_s, rows, "NAV-SAT")) else []
 
 
-def _text(level: Level) -> Callable[[bytes, StreamClock], Report]:
-    return lambda payload, _: Notice.from_receiver(payload, level)
+def _text(level: Level) -> Callable[[bytes, StreamClock], list[Report]]:
+    return lambda payload, _: [Notice.from_receiver(payload, level)]
 
 
-READERS: dict[tuple[int, int], tuple[str, Callable[[bytes, StreamClock], Report | None]]] = {
+READERS: dict[tuple[int, int], tuple[str, Callable[[bytes, StreamClock], list[Report]]]] = {
     NAV_PVT: ("NAV-PVT", _pvt),
     NAV_PVAT: ("NAV-PVAT", _pvat),
     NAV_SAT: ("NAV-SAT", _view),
@@ -133,6 +147,17 @@ READERS: dict[tuple[int, int], tuple[str, Callable[[bytes, StreamClock], Report 
     (4, 2): ("INF-NOTICE", _text("info")),
 }
 """By class and id. A reader raises `ValueError` for a payload that it cannot use."""
+
+
+def keep_time(kind: tuple[int, int], payload: bytes, clock: StreamClock) -> bool:
+    """Move the clock on by a solution, unread. False if it must be read, since it may bring a new date."""
+    if kind[0] != NAV_PVT[0] or not clock.dated or clock.time_s is None:
+        return False
+    start = 4 if kind == NAV_RELPOSNED else 0
+    time_s = nearest(int.from_bytes(payload[start : start + 4], "little") * 1e-3, WEEK_S, clock.time_s)
+    if follows := abs(time_s - clock.time_s) < _FOLLOWS_S:
+        clock.advance(time_s)
+    return follows
 
 
 def _time_of_week_ms(time_s: float) -> int:

@@ -96,5 +96,5 @@ class PoseFinder:
         if attitude_deg is not None and np.isnan(attitude_deg[0]):
             return f"the attitude is stale: no valid {' or '.join(self.sources.attitudes)} in the last {FRESH_S} s"
         if attitude_deg is None and self._motion.needs_attitude:
-            return "no attitude yet: the scenario takes it from NAV-ATT, NAV-RELPOSNED, HDT, THS or PASHR"
+            return "no attitude yet: the scenario takes it from the receiver, which has sent none, or only poor ones"
         return "the scenario's trajectory or attitude does not cover this time"

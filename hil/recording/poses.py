@@ -10,6 +10,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from drivers.messages.attitude import DOUBT_START
 from drivers.messages.types import AttitudeReport, PositionReport
 from drivers.streams.logs import Log
 from hil.pose_sources import PoseSources
@@ -56,7 +57,9 @@ def recorded_poses(
         np.array([sources.attitude_deg(time_s) for time_s in times_s.tolist()]) if sources.attitudes else None
     )
     if motion.needs_attitude and attitude_deg is None:
-        raise InputError("the scenario takes the attitude from the receiver, and these files report none")
+        refusals = dict.fromkeys(one.text for one in remarks if one.text.startswith(DOUBT_START))
+        lack = "the scenario takes the attitude from the receiver, and these files report none"
+        raise InputError(f"{lack} that is good: {'; '.join(refusals)}" if refusals else lack)
     poses = motion.poses(times_s, position_m, attitude_deg)
 
     if not motion.needs_position and not travels and station.position_ecef_m and has_scene:

@@ -10,6 +10,7 @@ from mustard.errors import InputError
 from mustard.frames import attitude_deg
 from mustard.scenario.loading import load_scenario
 from tests.support.stations import SITE, save, scene, simulate
+from tests.support.streams import sentence
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +54,15 @@ def test_objects_fixed_to_the_site_ask_for_a_better_position_than_the_headers(tm
 def test_an_attitude_that_the_files_lack_is_refused(tmp_path, station):
     with pytest.raises(InputError, match="report none"):
         load(tmp_path, station, None, load_scenario({"format": 1, "platform": {"attitude": "receiver"}}))
+
+
+def test_files_with_only_poor_attitudes_are_refused_with_the_cause(tmp_path, station):
+    observations, ephemerides, _ = station
+    floating = sentence("GNHPR,,90.0,0.0,0.0,5,16,0.00,0999")
+    (tmp_path / "a.ubx").write_bytes(RawxEncoder().encode(observations.epochs(0, 1)) + floating)
+    scenario = load_scenario({"format": 1, "platform": {"attitude": "receiver"}})
+    with pytest.raises(InputError, match=r"none that is good: .*HPR was not used: its carrier ambiguities"):
+        load_recording([tmp_path / "a.ubx"], [save(tmp_path, observations, ephemerides)[1]], scenario)
 
 
 def test_a_log_gives_positions_and_attitudes_until_they_go_stale(tmp_path, station):

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+import pyubx2
 
+from drivers.files import read_orbits
 from drivers.framing import message_number
 from drivers.messages.types import Epoch
 from drivers.rtcm.msm_encoder import Msm7Encoder
@@ -131,7 +133,7 @@ def test_a_missing_file_is_named(tmp_path):
 
 def test_a_log_without_raw_data_gives_its_attitude(shared):
     log = recorded(shared, "f9r_att_only.ubx")
-    assert (len(log.observations.times_s), len(log.attitudes), len(log.positions)) == (0, 527, 527)
+    assert (len(log.observations.times_s), len(log.attitudes), len(log.positions)) == (0, 2 * 527, 527)
 
 
 def test_the_station_is_described_by_its_messages(shared):
@@ -177,3 +179,16 @@ def test_empty_epochs_are_kept_unless_their_date_is_far_from_the_measurements():
     observations = read_log(b"".join(empty + rawx(0))).observations
     assert observations.times_s.tolist() == [NOON_S - 30, NOON_S]
     assert "empty epoch" in remarks_of(observations)
+
+
+@pytest.mark.parametrize("left_out", [b"", b"\2\x15"], ids=["whole", "without RAWX"])
+def test_a_log_given_for_its_orbits_gives_them_all_and_its_fixes_stay_unread(shared, tmp_path, monkeypatch, left_out):
+    frames = frames_of(log_bytes(shared, "x20_walk_4hz.ubx"))
+    (tmp_path / "a.ubx").write_bytes(b"".join(frame.data for frame in frames if frame.data[2:4] != left_out))
+    whole, orbits = (read_log(tmp_path / "a.ubx", orbits_only=only).ephemerides for only in (False, True))
+    assert len(whole) > 10
+    assert list(map(repr, orbits)) == list(map(repr, whole))
+    parsed, parse = [], pyubx2.UBXMessage
+    monkeypatch.setattr(pyubx2, "UBXMessage", lambda *given, **named: parsed.append(given) or parse(*given, **named))
+    read_orbits(tmp_path / "a.ubx")
+    assert len(parsed) < 5

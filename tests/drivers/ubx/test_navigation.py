@@ -13,7 +13,7 @@ from drivers.messages.types import AttitudeReport, Notice, PositionReport, Satel
 from drivers.streams.decoder import StreamDecoder
 from drivers.ubx.navigation import encode_att, encode_eoe, encode_pvt
 from mustard.gpstime import WEEK_S, from_calendar
-from tests.support.streams import NOON_S, decoded, frames_of, log_bytes, remarks_of, with_payload_changed
+from tests.support.streams import NOON_S, decoded, frames_of, log_bytes, recorded, remarks_of, with_payload_changed
 
 NOON_MS = round(NOON_S % WEEK_S * 1e3)
 PLACE_M = np.array(pymap3d.geodetic2ecef(-33.5, -70.25, 812.0))
@@ -55,13 +55,13 @@ def test_a_real_nav_pvat_keeps_its_last_digit(shared):
     [
         # Roll, pitch and heading, from byte 8 of the payload: 45100000 41a3ffff 4f9a0101
         ("f9r_att_only.ubx", (168.82255, -0.23743, 0.04165)),
-        # 00000000 79d4fbff 62b0f100; the receiver's RMC gives a course of 158.39°
-        ("m8_att_rawx_10hz.ubx", (158.39330, -2.73287, 0.0)),
+        # 00000000 79d4fbff 62b0f100; the receiver's RMC gives a course of 158.39°. The roll is given to 20°.
+        ("m8_att_rawx_10hz.ubx", (158.39330, -2.73287, math.nan)),
     ],
 )
 def test_a_real_nav_att_keeps_its_signs_and_its_last_digit(shared, name, expected_deg):
     (report,) = decoded(first_frame(shared, name, b"\1\5"), AttitudeReport, StreamDecoder(NOON_S))
-    assert angles(report) == pytest.approx(expected_deg, abs=1e-9)
+    assert angles(report) == pytest.approx(expected_deg, abs=1e-9, nan_ok=True)
 
 
 def test_a_real_nav_relposned_with_no_base_is_no_attitude_and_no_fault(shared):
@@ -144,6 +144,46 @@ def test_an_invalid_baseline_or_one_to_a_fixed_base_is_no_attitude():
     decoder = StreamDecoder(NOON_S)
     assert decoded(baseline(0, 0x33) + baseline(1, 0x37) + baseline(1, 0x117), object, decoder) == []
     assert "fixed base station" in remarks_of(decoder)
+
+
+def test_nav_pvat_gives_the_attitude_of_the_receivers_nav_att(shared):
+    reports = recorded(shared, "f9r_att_only.ubx").attitudes
+    att, pvat = (
+        [(one.time_s, *angles(one)) for one in reports if one.source == name] for name in ("NAV-ATT", "NAV-PVAT")
+    )
+    assert len(pvat) == 527
+    np.testing.assert_allclose(pvat, att, rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize(("bit", "missing"), [(5, 0), (4, 1), (3, 2)])
+def test_an_angle_that_nav_pvat_flags_invalid_is_missing(shared, bit, missing):
+    frame = first_frame(shared, "f9r_att_only.ubx", b"\1\x17")
+    changed = with_payload_changed(frame, lambda payload: payload.__setitem__(25, payload[25] ^ 1 << bit))
+    (report,) = decoded(changed, AttitudeReport)
+    assert np.flatnonzero(np.isnan(angles(report))).tolist() == [missing]
+
+
+def test_a_poor_nav_pvat_still_gives_its_position(shared):
+    frame = first_frame(shared, "f9r_att_only.ubx", b"\1\x17")
+    position, notice = decoded(with_payload_changed(frame, lambda payload: struct.pack_into("<H", payload, 92, 18000)))
+    assert isinstance(position, PositionReport)
+    assert "NAV-PVAT was not used" in notice.text
+
+
+@pytest.mark.parametrize(
+    ("frame", "why"),
+    [
+        (baseline(0, 0x2F), "not fixed"),
+        (baseline(1, 0x12F), "not fixed"),
+        (with_payload_changed(baseline(1, 0x137), lambda payload: struct.pack_into("<I", payload, 52, 900_000)), "5°"),
+        (ubx_frame(1, 5, struct.pack("<I4x3i3I", NOON_MS, 0, 0, 900_000, 50_000, 50_000, 18_000_000)), "5°"),
+    ],
+    ids=["float v0", "float v1", "fixed to 9°", "NAV-ATT to 180°"],
+)
+def test_a_poor_attitude_gives_way_to_a_warning(frame, why):
+    (notice,) = decoded(frame, object, StreamDecoder(NOON_S))
+    assert notice.level == "warning"
+    assert why in notice.text
 
 
 def test_the_receivers_text_becomes_a_harmless_notice():

@@ -54,6 +54,14 @@ def pashr(number, heading, pitch, roll):
     return sentence(f"PASHR,1159{42 + number}.000,{heading:.2f},T,{roll:+.2f},{pitch:+.2f},+0.00,0.1,0.1,0.1,2,1")
 
 
+def pqtmtar(number, heading, pitch, roll):
+    return sentence(f"PQTMTAR,1,1159{42 + number}.000,4,,1.0,{pitch},{roll},{heading},0.1,0.1,0.1,21")
+
+
+def hrp(number, heading, pitch, roll):
+    return sentence(f"PSSN,HRP,1159{42 + number}.00,010125,{heading},{roll},{pitch},0.1,0.1,0.1,21,4,2.4,E")
+
+
 def with_reports(epochs, report, *angles):
     return joined([[*frames, report(number, *angles)] for number, frames in enumerate(epochs)])
 
@@ -63,7 +71,7 @@ def east_north_up(result):
     return np.sin(az) * np.cos(el), np.cos(az) * np.cos(el), np.sin(el)
 
 
-@pytest.mark.parametrize("report", [nav_att, pashr])
+@pytest.mark.parametrize("report", [nav_att, pashr, pqtmtar, hrp])
 @pytest.mark.parametrize(
     ("obstacle", "angles", "behind_it"),
     [
@@ -84,6 +92,32 @@ def test_the_signs_of_heading_pitch_and_roll_are_those_of_a_ship(open_sky, playe
     clear = np.abs(depth) > 0.02
     assert 3 <= (depth[clear] > 0).sum() <= clear.sum() - 3
     assert last.corrections.blocked[clear].tolist() == (depth[clear] > 0).tolist()
+
+
+def test_a_poor_attitude_corrects_nothing_and_the_user_is_told_why(open_sky, played):
+    def floating(number):
+        return sentence(f"GNHPR,1159{42 + number}.00,90.0,0.0,0.0,5,16,0.00,0999")
+
+    run = played(with_reports(open_sky[:4], floating), aboard(BOW_WALL))
+    assert all("only poor ones" in result.reason for result in run.results)
+    assert any("HPR was not used: its carrier ambiguities" in remark for remark in run.service.status().remarks)
+
+
+def test_other_makers_traffic_passes_unharmed(open_sky, played):
+    false_starts = b"\xd3\x00\x40\xb5\x62\x01\x07\x5c\x00$GP"
+    foreign = [
+        b"$@\x12\x34\xa7\x0f\x18\x00" + false_starts + bytes(5),  # Septentrio's SBF
+        b"$R: gmm\r\n  MultipathMitigation, on, off\r\nCOM1>",
+        b"\xaa\x44\x12\x1c" + false_starts,  # NovAtel's binary
+        b"<OK\r\n[COM1]#BESTPOSA,COM1,0,81.0,FINESTEERING;SOL_COMPUTED*f944b004\r\n",
+        b"\xaa\x44\xb5\x62" + false_starts,  # Unicore's binary
+        b"$command,GNRMC 1,response: OK*1A\r\n",
+        b"$PQTMCFGRCVRMODE,OK*64\r\n$PSSN,SNC,[0,379359000,1840,[1,2,0,0]]*4C\r\n",
+    ]
+    stream = joined([foreign[n % 7], *frames, hrp(n, 0, 0, 0), foreign[-n % 7]] for n, frames in enumerate(open_sky))
+    run = played(stream, wall(objects=[]))
+    assert len(run.results) == len(open_sky)
+    assert run.raw == stream
 
 
 def test_corrections_follow_a_rolling_turning_receiver(swaying, played):

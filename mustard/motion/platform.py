@@ -9,12 +9,13 @@ from mustard.errors import InputError, Remarks
 from mustard.motion import attitude
 from mustard.motion.origin import fixed_ecef_m, moving_origin
 from mustard.motion.placement import Placer
-from mustard.motion.poses import Poses
+from mustard.motion.poses import MOMENT_S, Poses
+from mustard.motion.rotations import turn_between, turned
 from mustard.motion.trajectory import Trajectory
 from mustard.scenario.model import Scenario
 from mustard.scenario.platform import LOWEST_RADIUS_M, Attitude
 
-_UNKNOWN = np.full(3, np.nan)
+_UNKNOWN, _STILL = np.full(3, np.nan), np.zeros(3)
 
 
 def _ecef_from_local(position_ecef_m: Floats) -> Floats:
@@ -113,32 +114,44 @@ class Motion:
         position_ecef_m: ArrayLike | None = None,
         attitude_deg: ArrayLike | None = None,
         position_sigma_m: ArrayLike = 0.0,
+        velocity_ecef_m_s: ArrayLike | None = None,
+        attitude_rate_deg_s: ArrayLike | None = None,
     ) -> Poses:
         """The poses at GPS times.
 
         The antenna's reported position, and reported heading, pitch and roll, are each (3,) or (k, 3). They count only
         where the scenario leaves them to the receiver. Pass None for what the receiver has never reported.
         `position_sigma_m` is that of the reported position along each level axis, one number or (k,).
+        The last two are the rates of what is reported. The rates of what the scenario states are its own derivatives.
         """
         times = np.atleast_1d(np.asarray(times_s, np.float64))
-        velocity_m_s = _UNKNOWN
+        velocity_m_s = moving_m_s = _UNKNOWN
         if self._origin:
             at_m, velocity_m_s = self._origin.state(times)
+            moving_m_s = (at_m - self._origin.state(times - MOMENT_S)[0]) / MOMENT_S
         elif self._fixed_ecef_m is not None:
-            at_m = self._fixed_ecef_m
+            at_m, moving_m_s = self._fixed_ecef_m, _STILL
         else:
+            if velocity_ecef_m_s is not None:
+                velocity_m_s = moving_m_s = np.asarray(velocity_ecef_m_s, np.float64)
             at_m = _UNKNOWN if position_ecef_m is None else np.asarray(position_ecef_m, np.float64)
             # Headers and receivers write zeros for a position that they do not have.
             at_m = np.where(np.sum(at_m * at_m, axis=-1, keepdims=True) < LOWEST_RADIUS_M**2, np.nan, at_m)
         local = _ecef_from_local(at_m) if self._fixed_local is None else self._fixed_local
         if self._takes_reports and attitude_deg is not None:
-            turn = attitude.reported(np.asarray(attitude_deg, np.float64))
+            turn, turning_rad_s = attitude.reported(np.asarray(attitude_deg, np.float64)), _UNKNOWN
+            if attitude_rate_deg_s is not None:
+                before = attitude.reported(np.subtract(attitude_deg, np.multiply(attitude_rate_deg_s, MOMENT_S)))
+                turning_rad_s = turned(local, turn_between(before, turn)) / MOMENT_S
         else:
             turn = self._own_attitude(times, at_m, velocity_m_s, local)
+            turning_rad_s = self._own_turning(times, at_m, velocity_m_s, local, turn)
         if not self.needs_position:
             # A lever arm of unknown direction does not make the satellites' directions unknown.
             lever_m = local @ turn @ self._antenna_m
             at_m = at_m + np.where(np.isnan(lever_m), 0.0, lever_m)
+            if turning_rad_s is not _STILL:
+                moving_m_s = moving_m_s + np.nan_to_num(np.cross(turning_rad_s, lever_m))
         shape = (len(times), 3, 3)
         return Poses(
             times,
@@ -146,6 +159,8 @@ class Motion:
             np.broadcast_to(local, shape),
             np.broadcast_to(turn, shape),
             np.full(len(times), position_sigma_m if self.needs_position else 0.0, np.float64),
+            np.full(shape[:2], moving_m_s),
+            np.full(shape[:2], turning_rad_s),
         )
 
     def _own_attitude(self, times_s: Floats, position_m: Floats, velocity_m_s: Floats, local: Floats) -> Floats:
@@ -155,6 +170,21 @@ class Motion:
         if self._law == "course":
             return attitude.course(velocity_m_s, local) @ turn
         return turn * np.nan if self.needs_attitude else turn
+
+    def _own_turning(
+        self, times_s: Floats, position_m: Floats, velocity_m_s: Floats, local: Floats, turn: Floats
+    ) -> Floats:
+        """The angular velocity that goes with `_own_attitude`, from the attitude a little earlier."""
+        if not (self._origin or self._table):
+            return _STILL
+        step_s, local_before = MOMENT_S, local
+        if self._origin:
+            if self._law == "course" and isinstance(self._origin, Trajectory) and not self.in_orbit:
+                step_s = self._origin.step_s  # the course of straight lines turns only at the rows
+            position_m, velocity_m_s = self._origin.state(times_s - step_s)
+            local_before = _ecef_from_local(position_m)
+        before = local_before @ self._own_attitude(times_s - step_s, position_m, velocity_m_s, local_before)
+        return turn_between(before, local @ turn) / step_s
 
     def placements(self, poses: Poses) -> Floats | None:
         """`scene_from_object` (k, objects, 3, 4), NaN where unknown; None if every object is as it is written."""

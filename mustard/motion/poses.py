@@ -1,10 +1,13 @@
 """The platform's place and attitude at a run of epochs."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
 from mustard.arrays import Bools, Floats, Ints
+
+MOMENT_S = 2.0**-10
+"""Rates are differences over this time before the epoch. GPS times hold a power of two exactly."""
 
 
 @dataclass(frozen=True)
@@ -20,10 +23,17 @@ class Poses:
     """(k, 3, 3)"""
     position_sigma_m: Floats = field(default_factory=lambda: np.empty(0))
     """The position's standard deviation along each level axis, (k,). Left out, it is 0: the position is exact."""
+    velocity_ecef_m_s: Floats = field(default_factory=lambda: np.empty(0))
+    """The antenna's, (k, 3). Where it is unknown, rays are traced as if the antenna stood."""
+    turning_ecef_rad_s: Floats = field(default_factory=lambda: np.empty(0))
+    """The platform's angular velocity against the Earth, (k, 3). Where it is unknown, it counts as 0."""
 
     def __post_init__(self) -> None:
         if not len(self.position_sigma_m):
             object.__setattr__(self, "position_sigma_m", np.zeros(len(self.times_s)))
+        for name in ("velocity_ecef_m_s", "turning_ecef_rad_s"):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.full((len(self.times_s), 3), np.nan))
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -36,10 +46,4 @@ class Poses:
         return replace(self, local_from_scene=np.where(epochs[:, None, None], np.nan, self.local_from_scene))
 
     def select(self, epochs: Ints | Bools | slice) -> "Poses":
-        return Poses(
-            self.times_s[epochs],
-            self.position_ecef_m[epochs],
-            self.ecef_from_local[epochs],
-            self.local_from_scene[epochs],
-            self.position_sigma_m[epochs],
-        )
+        return Poses(*(getattr(self, column.name)[epochs] for column in fields(self)))

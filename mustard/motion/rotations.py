@@ -19,6 +19,14 @@ def about(axis: Floats, angle_rad: ArrayLike) -> Floats:
     return np.eye(3) + np.sin(angle) * cross + (1.0 - np.cos(angle)) * (cross @ cross)
 
 
+def turn_between(earlier: Floats, later: Floats) -> Floats:
+    """The axis times the angle (..., 3) of the turn, of under 180°, that takes one rotation to the other."""
+    turn = later @ earlier.swapaxes(-1, -2)
+    sine = turn.reshape(*turn.shape[:-2], 9) @ _CROSS.T / 2.0
+    angle = np.arctan2(np.linalg.norm(sine, axis=-1), (np.trace(turn, axis1=-2, axis2=-1) - 1.0) / 2.0)
+    return np.asarray(sine / np.sinc(angle / np.pi)[..., None])
+
+
 def turned(rotation: Floats, vectors: Floats) -> Floats:
     """Each vector (..., 3) through its rotation (..., 3, 3)."""
     return (rotation @ vectors[..., None])[..., 0]

@@ -24,6 +24,7 @@ class Trajectory:
             lambda table: positions_ecef_m(table, series.geoid_separation_m, site_ecef_m),
         )
         self.start_s: float = float(samples.times_s[0])
+        self.step_s = float(np.median(np.diff(samples.times_s)))
         self.in_orbit = bool(np.median(np.linalg.norm(samples.values, axis=1)) > _LOWEST_ORBIT_M)
         if self.in_orbit:
             from scipy.interpolate import make_interp_spline

@@ -156,10 +156,7 @@ class Predictor:
     def _loop(self, name: str) -> Loop:
         if name not in self._loops:
             signal = signal_named(name)
-            channel = self.scenario.receiver.channel(signal)
-            self._loops[name] = make_loop(
-                signal.chip_s, channel.half_spacing_s, signal.modulation, channel.bandwidth_hz, channel.carrier
-            )
+            self._loops[name] = make_loop(signal.chip_s, signal.modulation, self.scenario.receiver.channel(signal))
         return self._loops[name]
 
     def _follow(self, sky: Sky, links: _Links) -> list[Prediction]:
@@ -221,7 +218,9 @@ def _track(rays: _Arrivals, blocked: Bools, links: _Links, rows: Ints, result: P
     loop_of_link = links.loop[rows]
     code_m, prompt = np.empty(len(rows)), np.empty(len(rows), complex)
     for number, loop in enumerate(links.loops):
-        settle(loop, loop_of_link == number, rays.first, rays.excess_m, rays.ratio, blocked, code_m, prompt)
+        settle(
+            loop, loop_of_link == number, rays.first, rays.excess_m, rays.ratio, np.empty(0), blocked, code_m, prompt
+        )
     alone = np.array([loop.shape.samples[0] for loop in links.loops])[loop_of_link]
     result.code_m[rows] = code_m
     result.carrier_m[rows] = -np.angle(prompt) * SPEED_OF_LIGHT_M_S / (2 * np.pi * links.frequency_hz[rows])

@@ -81,6 +81,7 @@ def test_a_moved_reflector_shows_on_its_day_and_in_its_sectors(folder):
     record(folder, 2, epochs(2, terrace_m=0.5, lawn_m=0.1))
     attend_at(folder, 1, hour=2)
     attend_at(folder, 2)
+    Ledger(folder.database).enter(Fit(START_S + 3 * DAY_S, "failed", "the test has no use for it"))
     said = attend_at(folder, 3)
     history = read_history(Ledger(folder.database), 30)
     assert {one.day for one in history.changes} == {"2024-05-08"}

@@ -1,4 +1,4 @@
-"""NMEA 0183: position (GGA), date (RMC, ZDA), satellites in view (GSV), text (TXT) and attitude.
+"""NMEA 0183: position (GGA, GST), course (RMC, VTG), date (RMC, ZDA), satellites (GSV), text (TXT) and attitude.
 
 Attitude comes in HDT, THS and PASHR, Unicore's HPR, Quectel's PQTMTAR and Septentrio's PSSN,HRP.
 """
@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from drivers.messages.attitude import NOT_FIXED, UNSTATED, Angles, judged
 from drivers.messages.clock import StreamClock
-from drivers.messages.types import Level, Notice, PositionReport, Report, SatelliteView
+from drivers.messages.types import Course, Level, Notice, PositionReport, Report, SatelliteView
 from mustard.frames import ecef_from_geodetic
 from mustard.gpstime import from_calendar, from_utc
 
@@ -36,6 +36,11 @@ _NAME = re.compile(rb"\$(?:(PSSN,\w+|P\w+)|\w\w(\w+))")
 _GGA_FAULTS = {"4": "", "6": ""}
 _HRP_FAULTS = dict.fromkeys("24678", "") | {"5": "its heading is the direction of travel"}
 _DOUBT_LASTS_S = 2.5
+_KNOT_M_S = 1852 / 3600
+_USUAL_SIGMA_M = {"2": 1.0, "4": 0.02, "5": 0.5, "7": 0.0, "8": 0.0}
+"""With no GST, by GGA's quality: differential, RTK fixed and float, typed in, and simulated. They are judgements."""
+_AUTONOMOUS_SIGMA_M = 3.0
+_GST_LASTS_S = 10.0
 
 
 def sentence_name(sentence: bytes) -> str:
@@ -89,9 +94,14 @@ class NmeaReader:
         self._clock = clock
         self._pashr_signs = pashr_signs
         self._doubted_s = -math.inf
+        self._course: Course | None = None
+        self._stated_s, self._stated_sigma_m = -math.inf, 0.0
+        """The next GGA takes these along, for receivers send the sentences of a fix in any order."""
         self._readers: dict[str, Callable[[list[str]], Report | None]] = {
             "GGA": self._position,
             "RMC": self._recommended_minimum,
+            "VTG": self._course_over_ground,
+            "GST": self._error_statistics,
             "ZDA": self._date,
             "HDT": self._heading,
             "THS": self._heading,
@@ -121,11 +131,30 @@ class NmeaReader:
         # A receiver without a geoid leaves the separation empty, and its altitude is above the ellipsoid.
         height_m = _number(fields[9], -1e4, 1e8) + _number(fields[11] or "0", -200, 200)
         time_s = self._clock.of_day(_time_of_day_s(fields[1]))
-        return None if time_s is None else PositionReport(time_s, ecef_from_geodetic(lat_deg, lon_deg, height_m), "GGA")
+        if time_s is None:
+            return None
+        is_stated = abs(time_s - self._stated_s) < _GST_LASTS_S
+        sigma_m = self._stated_sigma_m if is_stated else _USUAL_SIGMA_M.get(fields[6], _AUTONOMOUS_SIGMA_M)
+        course, self._course = self._course, None
+        return PositionReport(time_s, ecef_from_geodetic(lat_deg, lon_deg, height_m), "GGA", sigma_m, course)
+
+    def _error_statistics(self, fields: list[str]) -> None:
+        sigma_m = math.hypot(_number(fields[6], 0, 1e9), _number(fields[7], 0, 1e9)) / math.sqrt(2)
+        if sigma_m > 0 and self._clock.time_s is not None:
+            self._stated_s, self._stated_sigma_m = self._clock.time_s, sigma_m
 
     def _recommended_minimum(self, fields: list[str]) -> None:
         if fields[2] == "A" and fields[9]:
             self._set_short_date(fields[9], fields[1])
+            self._note_course(fields[8], fields[7])
+
+    def _course_over_ground(self, fields: list[str]) -> None:
+        if fields[2:3] == ["T"] and fields[9:10] != ["N"]:
+            self._note_course(fields[1], fields[5])
+
+    def _note_course(self, direction_deg: str, speed_knots: str) -> None:
+        if speed_knots and (time_s := self._clock.time_s) is not None:
+            self._course = Course(time_s, _number(direction_deg, -360, 360), _KNOT_M_S * _number(speed_knots, 0, 1e6))
 
     def _date(self, fields: list[str]) -> None:
         # ZDA has no validity flag, and some receivers count from 1980 until they have a fix.

@@ -1,16 +1,19 @@
 """Where a pose comes from: the one rule for files and streams.
 
-The position is from the first of these that has one: the scenario; the receiver's own fixes; what the station states,
-in a header or a station message; a solution from the codes. The attitude is the scenario's or, where that leaves it to
-the receiver, the fullest of the fresh reports. A file and a stream differ only in how they come by a code solution.
+The position is from the first of these that has one: the scenario; the user's own estimator; the receiver's fixes;
+what the station states, in a header or a station message; a solution from the codes. The attitude is the scenario's or,
+where that leaves it open, the estimator's, then the fullest of the fresh reports or the receiver's course. A file and a
+stream differ only in how they come by a code solution.
 """
 
 import math
 from bisect import bisect_left
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from drivers.messages.types import AttitudeReport, PositionReport
+from drivers.messages.types import AttitudeReport, Course, PositionReport
 from mustard.arrays import Floats
 from mustard.motion.platform import Motion
 from mustard.scenario.model import Scenario
@@ -19,6 +22,20 @@ FRESH_S = 2.5
 """A report counts for this long either side of its time."""
 SAME_EPOCH_S = 0.012
 """A receiver's raw time tag may be 9 ms off the round time that its solutions carry."""
+GIVEN, COURSE = "given pose", "course"
+"""These stand beside the names of messages."""
+_SLOWEST_COURSE_M_S = 0.5
+"""A receiver's velocity errs by 0.1 m/s or so, which turns a slower course by over 10°."""
+_USUAL_ACCELERATION_M_S2 = 1.0
+
+
+class GivenPose(NamedTuple):
+    """From the user's own estimator. None is what it does not give."""
+
+    time_s: float
+    position_ecef_m: Floats | None
+    sigma_m: float
+    attitude_deg: Floats | None
 
 
 class Reports:
@@ -46,21 +63,34 @@ class Reports:
         age_s, step_s = time_s - self._times_s[-1], self._times_s[-1] - self._times_s[-2]
         return age_s > min(SAME_EPOCH_S, step_s / 2) and step_s - within_s <= age_s <= step_s + within_s
 
-    def at(self, time_s: float) -> Floats | None:
-        """Interpolated, or carried on for at most one step past the last report; None if that is stale."""
+    def nearest(self, time_s: float) -> Floats | None:
+        """None if it is stale."""
         times_s = self._times_s
         place = bisect_left(times_s, time_s)
         near = [n for n in (place - 1, place) if 0 <= n < len(times_s) and abs(times_s[n] - time_s) <= FRESH_S]
-        if not near:
-            return None
-        second = min(place, len(times_s) - 1)
-        if second == 0 or times_s[second] - times_s[second - 1] > FRESH_S:
-            return self._values[min(near, key=lambda n: abs(times_s[n] - time_s))]
+        return self._values[min(near, key=lambda n: abs(times_s[n] - time_s))] if near else None
+
+    def at(self, time_s: float) -> Floats | None:
+        """Interpolated, or carried on for at most one step past the last report; None if that is stale."""
+        times_s, nearest = self._times_s, self.nearest(time_s)
+        second = min(bisect_left(times_s, time_s), len(times_s) - 1)
+        if nearest is None or second == 0 or times_s[second] - times_s[second - 1] > FRESH_S:
+            return nearest
         change = np.nan_to_num(self._values[second] - self._values[second - 1])
         if self._degrees:
             change = (change + 180.0) % 360.0 - 180.0
         share = (time_s - times_s[second]) / (times_s[second] - times_s[second - 1])
         return np.asarray(self._values[second] + min(share, 1.0) * change)
+
+    def straying_m(self, time_s: float) -> float:
+        """For positions: how far the platform may be from what `at` gives, through having moved since the report."""
+        place = bisect_left(self._times_s, time_s)
+        age_s = min(abs(time_s - near_s) for near_s in self._times_s[max(place - 1, 0) : place + 1])
+        unbridged_m = 0.0
+        if place == len(self) > 1:
+            steps = age_s / (self._times_s[-1] - self._times_s[-2])
+            unbridged_m = max(steps - 1, 0.0) * math.dist(self._values[-1], self._values[-2])
+        return math.hypot(_USUAL_ACCELERATION_M_S2 * age_s**2 / 2, unbridged_m)
 
 
 class PoseSources:
@@ -73,28 +103,61 @@ class PoseSources:
         self.motion = motion
         self.needs_exact_position = motion.needs_position and any(body.fixed_to == "site" for body in scenario.objects)
         """A direction hardly changes over a kilometre, but the way to a nearby wall does over a centimetre."""
-        self.fixes, self._sigmas_m = Reports(kept), Reports(kept)
+        self.fixes, self._given = Reports(kept), Reports(kept)
+        self._sigmas_m: dict[str, Reports] = {}
         self.attitudes: dict[str, Reports] = {}
         """By the kind of message."""
         self._station_ecef_m: Floats | None = None
         self._follows_attitude, self._kept = scenario.platform.attitude in ("auto", "receiver"), kept
+        self._offered: deque[GivenPose] = deque(maxlen=kept)
+        self._heading_deg = math.nan
 
     def add(self, report: PositionReport | AttitudeReport) -> None:
         if isinstance(report, AttitudeReport):
             if self._follows_attitude and math.isfinite(report.time_s + report.heading_deg):
                 angles_deg = np.array([report.heading_deg, report.pitch_deg, report.roll_deg])
-                reports = self.attitudes.setdefault(report.source, Reports(self._kept, degrees=True))
-                reports.add(report.time_s, angles_deg)
+                self._add_attitude(report.source, report.time_s, angles_deg)
         elif report.is_station:
             self._station_ecef_m = report.position_ecef_m
         elif math.isfinite(report.time_s):
             self.fixes.add(report.time_s, report.position_ecef_m)
-            self._sigmas_m.add(report.time_s, np.array([report.sigma_m]))
+            self._add_sigma(report.source, report.time_s, report.sigma_m)
+            if report.course:
+                self.add_course(report.course)
+
+    def add_course(self, course: Course) -> None:
+        """At a halt the last heading holds."""
+        if course.speed_m_s > _SLOWEST_COURSE_M_S and math.isfinite(course.direction_deg):
+            self._heading_deg = course.direction_deg
+        if self.motion.follows_course and math.isfinite(self._heading_deg + course.speed_m_s):
+            self._add_attitude(COURSE, course.time_s, np.array([self._heading_deg, np.nan, np.nan]))
+
+    def give(self, pose: GivenPose) -> None:
+        """Any thread may call this. The pose counts from the next `take_up` on."""
+        self.motion.require_open(pose.position_ecef_m is not None, pose.attitude_deg is not None)
+        self._offered.append(pose)
+
+    def take_up(self) -> None:
+        while self._offered:
+            pose = self._offered.popleft()
+            if pose.position_ecef_m is not None:
+                self._given.add(pose.time_s, pose.position_ecef_m)
+                self._add_sigma(GIVEN, pose.time_s, pose.sigma_m)
+            if pose.attitude_deg is not None:
+                self._add_attitude(GIVEN, pose.time_s, pose.attitude_deg)
+
+    def _add_attitude(self, source: str, time_s: float, angles_deg: Floats) -> None:
+        self.attitudes.setdefault(source, Reports(self._kept, degrees=True)).add(time_s, angles_deg)
+
+    def _add_sigma(self, source: str, time_s: float, sigma_m: float) -> None:
+        self._sigmas_m.setdefault(source, Reports(self._kept)).add(time_s, np.array([sigma_m]))
 
     def position(self, time_s: float) -> tuple[Floats | None, str]:
         """Earth-fixed metres and their source. With `none` the caller must turn to the codes."""
         if not self.motion.needs_position:
             return None, "scenario"
+        if (given_m := self._given.at(time_s)) is not None:
+            return given_m, "given"
         if (fix_m := self.fixes.at(time_s)) is not None:
             return fix_m, "receiver"
         # Beside a receiver that reports its own position, a station message is that of another station.
@@ -104,11 +167,17 @@ class PoseSources:
 
     def position_sigma_m(self, time_s: float) -> float:
         """That of `position` along each level axis; 0 where none was stated."""
-        sigma_m = self._sigmas_m.at(time_s)
-        return 0.0 if sigma_m is None else max(float(sigma_m[0]), 0.0)
+        # GGA comes last, as its sigma may be no more than is usual for its kind of fix.
+        for source in sorted(self._sigmas_m, key=lambda name: (name != GIVEN, name == "GGA")):
+            if (sigma_m := self._sigmas_m[source].nearest(time_s)) is not None:
+                positions = self._given if source == GIVEN else self.fixes
+                return math.hypot(sigma_m[0], positions.straying_m(time_s)) if sigma_m[0] else 0.0
+        return 0.0
 
     def attitude_deg(self, time_s: float) -> Floats | None:
         """Heading, pitch and roll; NaN if all reports are stale, and None if there never was one."""
+        if GIVEN in self.attitudes and (given_deg := self.attitudes[GIVEN].at(time_s)) is not None:
+            return given_deg
         fresh = [angles for reports in self.attitudes.values() if (angles := reports.at(time_s)) is not None]
         if fresh:
             return max(fresh, key=lambda angles: np.isfinite(angles).sum())

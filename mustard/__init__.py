@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from mustard.facade import on_first_use
 
 if TYPE_CHECKING:
-    from mustard.api import Field, predict, trace
+    from mustard.api import Field, predict, sky_from, trace
     from mustard.correction.corrections import Corrections
     from mustard.correction.corrector import Corrector
     from mustard.errors import InputError
@@ -34,6 +34,7 @@ __all__ = [
     "Tracked",
     "load_scenario",
     "predict",
+    "sky_from",
     "trace",
     "track",
 ]
@@ -52,6 +53,7 @@ __getattr__ = on_first_use(
         "Tracked": "receiver.tracking",
         "load_scenario": "scenario.loading",
         "predict": "api",
+        "sky_from": "api",
         "trace": "api",
         "track": "receiver.tracking",
     },

@@ -1,4 +1,4 @@
-"""`trace` and `predict`: the simulator for a list of directions."""
+"""`trace` and `predict`: the simulator for a list of directions. `sky_from`: directions from a user's own poses."""
 
 from dataclasses import dataclass, fields
 
@@ -10,9 +10,13 @@ from mustard.errors import InputError
 from mustard.frames import unit_vectors
 from mustard.jit.kernel import kernel
 from mustard.jit.threads import in_chunks
+from mustard.observations import Observations
+from mustard.orbits.catalogue import Orbits
 from mustard.prediction import Prediction, Predictor
 from mustard.scenario.model import Scenario
+from mustard.scenario.platform import LOWEST_RADIUS_M
 from mustard.signals import signal_named
+from mustard.sky import Sky, look_at
 
 _KEPT_SCENARIOS = 8
 _predictors: dict[int, Predictor] = {}
@@ -58,6 +62,47 @@ def predict(scenario: Scenario, az_deg: ArrayLike, el_deg: ArrayLike, signal: st
     directions, shape = _directions(az_deg, el_deg)
     errors = _predictor_for(scenario).errors(directions, row.name, np.full(len(directions), row.frequency_hz(channel)))
     return Prediction(*(getattr(errors, field.name).reshape(shape) for field in fields(errors)))
+
+
+def sky_from(
+    scenario: Scenario,
+    observations: Observations,
+    orbits: Orbits,
+    position_ecef_m: ArrayLike,
+    horizontal_sigma_m: ArrayLike,
+    attitude_deg: ArrayLike | None = None,
+    velocity_ecef_m_s: ArrayLike | None = None,
+) -> Sky:
+    """The sky for a `Corrector`, from the antenna's position, its sigma along each level axis, and the attitude.
+
+    Each is one value, or one for each epoch. The attitude is heading, pitch and roll. NaN is a pose that is unknown.
+    """
+    motion, epochs = _predictor_for(scenario).motion, len(observations.times_s)
+    motion.require_open(True, attitude_deg is not None)
+    if attitude_deg is None and (motion.needs_attitude or motion.follows_course):
+        raise InputError("the scenario leaves the attitude to the receiver, so attitude_deg is needed")
+    position_m = _by_epoch("position_ecef_m", position_ecef_m, (epochs, 3))
+    sigma_m = _by_epoch("horizontal_sigma_m", horizontal_sigma_m, (epochs,))
+    if (np.linalg.norm(position_m, axis=1) < LOWEST_RADIUS_M).any():
+        raise InputError("position_ecef_m lies deep inside the Earth; it takes Earth-fixed metres")
+    if not (sigma_m >= 0)[np.isfinite(position_m).all(axis=1)].all():
+        raise InputError("horizontal_sigma_m must be 0 or more wherever there is a position")
+    angles_deg, velocity_m_s = (
+        None if given is None else _by_epoch(name, given, (epochs, 3))
+        for name, given in (("attitude_deg", attitude_deg), ("velocity_ecef_m_s", velocity_ecef_m_s))
+    )
+    poses = motion.poses(observations.times_s, position_m, angles_deg, np.nan_to_num(sigma_m), velocity_m_s)
+    return look_at(observations, orbits, poses)
+
+
+def _by_epoch(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    try:
+        values = np.asarray(given, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers") from None
+    if values.shape not in (shape, shape[1:]) or np.isinf(values).any():
+        raise InputError(f"{name} must be finite, and of shape {shape[1:]} or {shape}; its shape is {values.shape}")
+    return np.broadcast_to(values, shape)
 
 
 def _predictor_for(scenario: Scenario) -> Predictor:

@@ -52,6 +52,19 @@ class Epoch:
         return self.frames[0].protocol
 
 
+class Course(NamedTuple):
+    """The velocity over the ground. A receiver that stands may leave the direction NaN."""
+
+    time_s: float
+    direction_deg: float
+    """Clockwise from true north."""
+    speed_m_s: float
+
+    @classmethod
+    def of(cls, time_s: float, east_m_s: float, north_m_s: float) -> "Course":
+        return cls(time_s, math.degrees(math.atan2(east_m_s, north_m_s)) % 360, math.hypot(east_m_s, north_m_s))
+
+
 @dataclass(frozen=True, eq=False)
 class PositionReport:
     time_s: float
@@ -60,6 +73,7 @@ class PositionReport:
     """`NAV-PVT`, `GGA`, or `RTCM 1005` and `RTCM 1006`, which give a station's fixed position."""
     sigma_m: float = 0.0
     """The stated standard deviation along each level axis; 0 if none is stated."""
+    course: Course | None = None
 
     @property
     def is_station(self) -> bool:

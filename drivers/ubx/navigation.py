@@ -14,7 +14,7 @@ import numpy as np
 from drivers.framing import ubx_frame
 from drivers.messages.attitude import NOT_FIXED, Angles, judged
 from drivers.messages.clock import StreamClock
-from drivers.messages.types import Level, Notice, PositionReport, Report, SatelliteView
+from drivers.messages.types import Course, Level, Notice, PositionReport, Report, SatelliteView
 from drivers.ubx.signals import SIGNALS, satellite_named
 from mustard.arrays import Floats
 from mustard.frames import ecef_from_geodetic, ecef_from_local, geodetic_from_ecef
@@ -76,7 +76,10 @@ def _fix(fix: Fields, clock: StreamClock) -> list[Report]:
         return []
     if abs(fix.lat) > 90:
         raise ValueError("its latitude is impossible")
-    return [PositionReport(time_s, ecef_from_geodetic(fix.lat, fix.lon, fix.height * 1e-3), fix.identity)]
+    position_ecef_m = ecef_from_geodetic(fix.lat, fix.lon, fix.height * 1e-3)
+    sigma_m = fix.hAcc * 1e-3 / math.sqrt(2)  # hAcc covers both level axes
+    course = Course.of(time_s, fix.velE * 1e-3, fix.velN * 1e-3)
+    return [PositionReport(time_s, position_ecef_m, fix.identity, sigma_m, course)]
 
 
 def _attitude(payload: bytes, clock: StreamClock) -> list[Report]:
@@ -167,12 +170,12 @@ def _time_of_week_ms(time_s: float) -> int:
 def encode_pvt(
     time_s: float, position_ecef_m: Floats, satellites: int = 12, velocity_ecef_m_s: Floats | None = None
 ) -> bytes:
-    """A 3-D fix said to be good to a metre. There is no geoid here, so both heights are above the ellipsoid."""
+    """A 3-D fix that is said to be exact. There is no geoid here, so both heights are above the ellipsoid."""
     lat, lon, height = map(float, geodetic_from_ecef(np.asarray(position_ecef_m, np.float64)))
     east, north, up = (0, 0, 0) if velocity_ecef_m_s is None else 1e3 * velocity_ecef_m_s @ ecef_from_local(lat, lon)
     utc = to_datetime(to_utc(time_s))
     when = (*utc.timetuple()[:6], _DATE_AND_TIME_VALID | _FULLY_RESOLVED, 20, utc.microsecond * 1000)
-    place = (lon * 1e7, lat * 1e7, *[min(height * 1e3, 2**31 - 1)] * 2, 1000, 1000)
+    place = (lon * 1e7, lat * 1e7, *[min(height * 1e3, 2**31 - 1)] * 2, 0, 0)
     motion = (north, east, -up, math.hypot(north, east), math.degrees(math.atan2(east, north)) % 360 * 1e5, 100, 1e5)
     fix = (3, _FIX_OK, satellites)
     return ubx_frame(*NAV_PVT, _PVT.pack(_time_of_week_ms(time_s), *when, *fix, *map(round, place + motion), 150))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.pose_sources import FRESH_S, PoseSources, Reports
+from hil.pose_sources import FRESH_S, GIVEN, PoseSources, Reports
 from mustard.arrays import Floats
 from mustard.errors import InputError
 from mustard.motion.platform import Motion
@@ -30,7 +30,7 @@ class Pose:
     poses: Poses
     """This holds the pose of the one epoch, with NaN for what is unknown."""
     position_source: str
-    """The source is `scenario`, `receiver`, `station message`, `code solution` or `none`."""
+    """The source is `scenario`, `given`, `receiver`, `station message`, `code solution` or `none`."""
     problem: str
     """This says why the pose is unknown, and is empty if it is known."""
 
@@ -46,11 +46,13 @@ class PoseFinder:
 
     def expects_report(self, time_s: float) -> bool:
         """Whether the epoch should wait for a report that is about to come."""
-        awaited = [*self.sources.attitudes.values(), *([self.sources.fixes] if self._needs_exact_position else [])]
+        awaited = [reports for source, reports in self.sources.attitudes.items() if source != GIVEN]
+        awaited += [self.sources.fixes] if self._needs_exact_position else []
         return any(reports.is_due(time_s, LONGEST_WAIT_S / 2) for reports in awaited)
 
     def at(self, observations: Observations, orbits: Orbits) -> Pose:
         time_s = float(observations.times_s[0])
+        self.sources.take_up()
         position_ecef_m, source = self._position(time_s)
         if position_ecef_m is None and self.solve_if_needed(observations, orbits):
             position_ecef_m, source = self._position(time_s)
@@ -75,11 +77,13 @@ class PoseFinder:
 
     def _poses(self, times_s: Floats, position_ecef_m: Floats | None, attitude_deg: Floats | None) -> Poses:
         """Working out the local axes is a tenth of an epoch's delay, so a level platform keeps them while it stands."""
+        sigma_m = self.sources.position_sigma_m(float(times_s[0]))
         if position_ecef_m is None or attitude_deg is not None or not self._may_stand:
-            return self._motion.poses(times_s, position_ecef_m, attitude_deg)
+            return self._motion.poses(times_s, position_ecef_m, attitude_deg, sigma_m)
         if not (self._standing and math.dist(position_ecef_m, self._standing.position_ecef_m[0]) < _STANDING_WITHIN_M):
             self._standing = self._motion.poses(times_s, position_ecef_m)
-        return replace(self._standing, times_s=times_s, position_ecef_m=position_ecef_m[None])
+        at_m, sigmas_m = position_ecef_m[None], np.array([sigma_m])
+        return replace(self._standing, times_s=times_s, position_ecef_m=at_m, position_sigma_m=sigmas_m)
 
     def _position(self, time_s: float) -> tuple[Floats | None, str]:
         position_ecef_m, source = self.sources.position(time_s)
@@ -95,6 +99,8 @@ class PoseFinder:
     def _why_no_attitude(self, attitude_deg: Floats | None) -> str:
         if attitude_deg is not None and np.isnan(attitude_deg[0]):
             return f"the attitude is stale: no valid {' or '.join(self.sources.attitudes)} in the last {FRESH_S} s"
+        if attitude_deg is None and self._motion.follows_course:
+            return "no attitude yet: the scenario takes it from the course, and the receiver has not reported moving"
         if attitude_deg is None and self._motion.needs_attitude:
             return "no attitude yet: the scenario takes it from the receiver, which has sent none, or only poor ones"
         return "the scenario's trajectory or attitude does not cover this time"

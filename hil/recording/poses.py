@@ -56,11 +56,14 @@ def recorded_poses(
     attitude_deg = (
         np.array([sources.attitude_deg(time_s) for time_s in times_s.tolist()]) if sources.attitudes else None
     )
+    if motion.follows_course and attitude_deg is None:
+        raise InputError("attitude course needs a velocity, and these files show none; state a trajectory or `level`")
     if motion.needs_attitude and attitude_deg is None:
         refusals = dict.fromkeys(one.text for one in remarks if one.text.startswith(DOUBT_START))
         lack = "the scenario takes the attitude from the receiver, and these files report none"
         raise InputError(f"{lack} that is good: {'; '.join(refusals)}" if refusals else lack)
-    poses = motion.poses(times_s, position_m, attitude_deg)
+    sigma_m = [sources.position_sigma_m(time_s) for time_s in times_s.tolist()] if sources.fixes else 0.0
+    poses = motion.poses(times_s, position_m, attitude_deg, sigma_m)
 
     if not motion.needs_position and not travels and station.position_ecef_m and has_scene:
         apart_m = float(np.linalg.norm(poses.position_ecef_m[0] - station.position_ecef_m))

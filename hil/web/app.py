@@ -19,7 +19,7 @@ from hil.monitor.reception import Reception
 from hil.monitor.survey import Series, Survey
 from hil.station.history import History, read_history
 from hil.station.keeper import Keeper
-from hil.web import metrics
+from hil.web import given_pose, metrics
 from hil.web.epochs import EpochReport, epoch_json
 from hil.web.gate import Gate
 from hil.web.scene import Drawing, SceneView
@@ -52,10 +52,11 @@ def build_app(service: Service, survey: Survey, keeper: Keeper | None) -> ASGIAp
     _add_pages(app)
     _add_epochs(app, service, survey, keeper)
     _add_views(app, service, survey, keeper)
+    given_pose.add_pose_route(app, service)
     settings = service.settings
     # The computer's own name is admitted only with a token, as the local network can make it point anywhere.
     own_names = (socket.gethostname(), f"{socket.gethostname()}.local") if settings.token else ()
-    return Gate(app, settings.token, (*settings.host_names, *own_names))
+    return Gate(app, settings.token, (*settings.host_names, *own_names), [given_pose.ROUTE])
 
 
 def _add_pages(app: FastAPI) -> None:

@@ -40,6 +40,8 @@ class PoseReport:
     heading_deg: float | None
     pitch_deg: float | None
     roll_deg: float | None
+    horizontal_sigma_m: float | None = None
+    """Along each level axis; 0 for a position that is taken as exact."""
 
 
 @dataclass
@@ -88,4 +90,6 @@ def _pose(pose: Pose) -> PoseReport:
     position_ecef_m = pose.poses.position_ecef_m[0]
     place = np.array(frames.geodetic_from_ecef(position_ecef_m) if np.isfinite(position_ecef_m[0]) else position_ecef_m)
     attitude_deg = frames.attitude_deg(pose.poses.local_from_scene[0]) + 0.0  # no negative zero
-    return PoseReport(pose.position_source, *numbers(place[:2], 9), *numbers(place[2:], 4), *numbers(attitude_deg, 3))
+    sigma_m = np.where(np.isnan(place[0]), np.nan, pose.poses.position_sigma_m)
+    values = *numbers(place[:2], 9), *numbers(place[2:], 4), *numbers(attitude_deg, 3), *numbers(sigma_m, 4)
+    return PoseReport(pose.position_source, *values)

@@ -24,8 +24,10 @@ _SAFETY_HEADERS = {
 class Gate:
     """Refuses strange hosts and origins, large requests and, if there is a token, requests without it."""
 
-    def __init__(self, app: ASGIApp, token: str | None, host_names: Collection[str]) -> None:
-        self._app, self._token = app, token
+    def __init__(
+        self, app: ASGIApp, token: str | None, host_names: Collection[str], with_body: Collection[str]
+    ) -> None:
+        self._app, self._token, self._with_body = app, token, with_body
         self._host_names = {name.lower() for name in host_names}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -46,8 +48,10 @@ class Gate:
             return PlainTextResponse("Unknown host name; --allow-host NAME admits one.\n", HTTPStatus.FORBIDDEN)
         if headers.get("origin", f"http://{host}").lower() not in (f"http://{host}", f"https://{host}"):
             return PlainTextResponse("Requests from other sites' pages are refused.\n", HTTPStatus.FORBIDDEN)
-        if headers.get("content-length", "0") != "0" or "transfer-encoding" in headers:
-            return PlainTextResponse("No route takes a body.\n", 413, {"Connection": "close"})
+        room = LARGEST_REQUEST_BYTES if scope["path"] in self._with_body else 0
+        if int(headers.get("content-length", "0")) > room or "transfer-encoding" in headers:
+            text = f"The body needs a Content-Length of {room} at most.\n" if room else "This route takes no body.\n"
+            return PlainTextResponse(text, 413, {"Connection": "close"})
         if self._token and not presents(headers.get("authorization", ""), self._token):
             text = "Give the token as a bearer token, or as the password of any user.\n"
             return PlainTextResponse(text, HTTPStatus.UNAUTHORIZED, {"WWW-Authenticate": 'Basic realm="Mustard"'})

@@ -32,7 +32,9 @@ class _Impatient(H11Protocol):
     def _check(self, last_request: object, last_unsent_bytes: int) -> None:
         """Close a connection that has neither asked nor read anything since the last check."""
         unsent_bytes = self.transport.get_write_buffer_size()
-        idle = self.cycle is last_request and (self.cycle is None or self.cycle.response_complete)
+        idle = self.cycle is last_request and (
+            self.cycle is None or self.cycle.response_complete or self.cycle.more_body
+        )
         if unsent_bytes == last_unsent_bytes and (idle or unsent_bytes):
             self.transport.abort()
         else:

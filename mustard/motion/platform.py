@@ -47,6 +47,8 @@ class Motion:
             self._law = "lvlh" if self.in_orbit else "level"
         self._turn = frames.local_from_scene(angles.heading_deg, angles.pitch_deg, angles.roll_deg)
         self._table = attitude.AttitudeTable(angles.table, self.remarks) if angles.table else None
+        self.follows_course = self._law == "course" and self.needs_position
+        """The heading is the receiver's course over the ground, which `poses` takes as a reported attitude."""
         self._check_law()
         if self.in_orbit and self._law == "level" and platform.attitude != "level":
             self.remarks.add(
@@ -66,8 +68,8 @@ class Motion:
     def _check_law(self) -> None:
         if self._law == "lvlh" and not self.in_orbit:
             raise InputError("attitude lvlh needs an orbit, a TLE or a trajectory in orbit; a vehicle can use course")
-        if self._law == "course" and not self._origin:
-            raise InputError("attitude course needs a position that moves: a trajectory, an orbit or a TLE")
+        if self._law == "course" and not (self._origin or self.follows_course):
+            raise InputError("attitude course needs a position that moves: the receiver's, a trajectory or an orbit")
         if (
             self._law == "course"
             and self._origin
@@ -108,6 +110,13 @@ class Motion:
             needed = gpstime.span_text(times_s.min(), times_s.max())
             raise InputError(f"the scenario's trajectory, attitude and angle tables cover {covered}, not {needed}")
 
+    def require_open(self, position: bool, attitude: bool) -> None:
+        """Refuse a position or an attitude from the user where the scenario states its own."""
+        if position and not self.needs_position:
+            raise InputError("the scenario states the position; to give it, set platform.position: receiver")
+        if attitude and not (self._takes_reports or self.follows_course):
+            raise InputError("the scenario states the attitude; to give it, set platform.attitude: auto")
+
     def poses(
         self,
         times_s: ArrayLike,
@@ -126,8 +135,10 @@ class Motion:
         """
         times = np.atleast_1d(np.asarray(times_s, np.float64))
         velocity_m_s = moving_m_s = _UNKNOWN
+        sigma_m = position_sigma_m if self.needs_position else 0.0
         if self._origin:
             at_m, velocity_m_s = self._origin.state(times)
+            sigma_m = self._origin.sigma_m(times) if isinstance(self._origin, Trajectory) else 0.0
             moving_m_s = (at_m - self._origin.state(times - MOMENT_S)[0]) / MOMENT_S
         elif self._fixed_ecef_m is not None:
             at_m, moving_m_s = self._fixed_ecef_m, _STILL
@@ -138,11 +149,13 @@ class Motion:
             # Headers and receivers write zeros for a position that they do not have.
             at_m = np.where(np.sum(at_m * at_m, axis=-1, keepdims=True) < LOWEST_RADIUS_M**2, np.nan, at_m)
         local = _ecef_from_local(at_m) if self._fixed_local is None else self._fixed_local
-        if self._takes_reports and attitude_deg is not None:
+        if (self._takes_reports or self.follows_course) and attitude_deg is not None:
             turn, turning_rad_s = attitude.reported(np.asarray(attitude_deg, np.float64)), _UNKNOWN
             if attitude_rate_deg_s is not None:
                 before = attitude.reported(np.subtract(attitude_deg, np.multiply(attitude_rate_deg_s, MOMENT_S)))
                 turning_rad_s = turned(local, turn_between(before, turn)) / MOMENT_S
+            if self.follows_course:
+                turn = turn @ self._stated_turn(times)
         else:
             turn = self._own_attitude(times, at_m, velocity_m_s, local)
             turning_rad_s = self._own_turning(times, at_m, velocity_m_s, local, turn)
@@ -158,13 +171,16 @@ class Motion:
             np.broadcast_to(at_m, shape[:2]),
             np.broadcast_to(local, shape),
             np.broadcast_to(turn, shape),
-            np.full(len(times), position_sigma_m if self.needs_position else 0.0, np.float64),
+            np.full(len(times), sigma_m, np.float64),
             np.full(shape[:2], moving_m_s),
             np.full(shape[:2], turning_rad_s),
         )
 
+    def _stated_turn(self, times_s: Floats) -> Floats:
+        return self._table.rotations(times_s) if self._table else self._turn
+
     def _own_attitude(self, times_s: Floats, position_m: Floats, velocity_m_s: Floats, local: Floats) -> Floats:
-        turn = self._table.rotations(times_s) if self._table else self._turn
+        turn = self._stated_turn(times_s)
         if self._law == "lvlh":
             return attitude.lvlh(position_m, velocity_m_s, local) @ turn
         if self._law == "course":

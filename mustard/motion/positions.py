@@ -18,6 +18,8 @@ _STEMS = ("x", "y", "z", "lat", "lon", "height", "alt", "east", "north", "up", "
 _LOCAL_AXES = (("east", "north", "up"), ("e", "n", "u"), ("east", "north", "down"))
 _ABOVE_THE_SEA = ("msl_height", "height_msl", "alt_msl", "orthometric_height")
 _HEIGHTS = ("ellipsoidal_height", "height", *_ABOVE_THE_SEA, "alt")
+_SIGMAS = (("horizontal_sigma",), ("sdn", "sde"), ("sdx", "sdy", "sdz"))
+"""Mustard's own column, and RTKLIB's."""
 _HIGHEST_RADIUS_M = 1e9
 _FARTHEST_LOCAL_M = 1e6
 _LOWEST_ORBIT_HEIGHT_M = 100e3
@@ -66,6 +68,17 @@ def positions_ecef_m(table: Table, separation_m: float | None, site_ecef_m: Floa
         if name.startswith(("vx_", "vy_", "vz_")):
             table.text(name)  # expected, and not needed: velocity is the slope of the positions
     return positions_m
+
+
+def sigmas_m(table: Table, stated_m: float | None) -> Floats:
+    """By row, along each level axis: as stated, or else from the table's columns, or else 0."""
+    stems = next((stems for stems in _SIGMAS if all(map(table.has, stems))), None)
+    if stems is None or stated_m is not None:
+        return np.full(len(table.lines), stated_m or 0.0)
+    sigma_m = _vectors_m(table, stems)
+    for row in np.flatnonzero((sigma_m < 0).any(axis=1))[:1]:
+        raise table.error(f"a sigma ({', '.join(stems)}) cannot be negative", row)
+    return np.asarray(np.sqrt(np.mean(sigma_m**2, axis=1)))
 
 
 def _vectors_m(table: Table, axes: Sequence[str]) -> Floats:

@@ -1,12 +1,15 @@
 """A platform's path from a file of positions."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mustard import frames
 from mustard.arrays import Floats
 from mustard.errors import Remarks
-from mustard.motion.positions import position_table, positions_ecef_m
+from mustard.motion.positions import position_table, positions_ecef_m, sigmas_m
 from mustard.motion.series import samples_of
+from mustard.parsing.tables import Table
 from mustard.scenario.platform import PositionSeries
 
 _LOWEST_ORBIT_M = frames.EARTH_RADIUS_M + 100e3
@@ -18,11 +21,13 @@ class Trajectory:
     """In orbit, a spline through the rows. Nearer the ground, where paths have corners, straight lines."""
 
     def __init__(self, series: PositionSeries, site_ecef_m: Floats | None, remarks: Remarks) -> None:
-        self.samples = samples = samples_of(
-            position_table(series, remarks),
-            series,
-            lambda table: positions_ecef_m(table, series.geoid_separation_m, site_ecef_m),
-        )
+        def values_of(table: Table) -> Floats:
+            positions_m = positions_ecef_m(table, series.geoid_separation_m, site_ecef_m)
+            return np.column_stack([positions_m, sigmas_m(table, series.horizontal_sigma_m)])
+
+        rows = samples_of(position_table(series, remarks), series, values_of)
+        self.samples = samples = replace(rows, values=rows.values[:, :3])
+        self._sigmas = replace(rows, values=rows.values[:, 3:])
         self.start_s: float = float(samples.times_s[0])
         self.step_s = float(np.median(np.diff(samples.times_s)))
         self.in_orbit = bool(np.median(np.linalg.norm(samples.values, axis=1)) > _LOWEST_ORBIT_M)
@@ -52,6 +57,10 @@ class Trajectory:
             position_m[epochs] = self._splines[chosen](times_s[epochs])
             velocity_m_s[epochs] = self._splines[chosen](times_s[epochs], 1)
         return position_m, velocity_m_s
+
+    def sigma_m(self, times_s: Floats) -> Floats:
+        """Along each level axis; 0 where there is no position."""
+        return np.nan_to_num(self._sigmas.linear(times_s)[:, 0])
 
     def _courses(self) -> Floats:
         """The level velocity on leaving each row."""

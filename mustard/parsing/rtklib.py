@@ -93,10 +93,13 @@ def _own_table(text: str, path: Path, remarks: Remarks, heading: re.Match[str] |
     for line, cells in rows:
         if len(cells) != width:
             remarks.add("a row with too few or too many cells was left out", path, line)
+    names = [*names, "quality"]
+    if width - time_cells >= len(names) + 4:  # the count of satellites, then three sigmas
+        names += ["skip", *(("sdx_m", "sdy_m", "sdz_m") if "x_m" in names else ("sdn_m", "sde_m"))]
     if time_cells == 2 and re.fullmatch(r"\d{1,4}", whole[0][1][0]):
-        names = ["week", "tow_s", *names, "quality"]
+        names = ["week", "tow_s", *names]
     else:
-        names = ["time", *names, "quality"]
+        names = ["time", *names]
         whole = [(line, [" ".join(cells[:time_cells]), *cells[time_cells:]]) for line, cells in whole]
     return by_column(path, names, [(line, cells[: len(names)]) for line, cells in whole], remarks)
 

@@ -12,7 +12,7 @@ from mustard.frames import EARTH_RADIUS_M
 from mustard.gpstime import to_datetime
 from mustard.parsing.dates import read_moment
 from mustard.parsing.tle import checked_lines
-from mustard.scenario.base import File, Number, Point, Positive, Section
+from mustard.scenario.base import File, NotNegative, Number, Point, Positive, Section
 
 LOWEST_RADIUS_M = 6_340_000.0
 
@@ -102,6 +102,8 @@ class PositionSeries(Series):
     """The geoid's height above the ellipsoid. It is added to heights that the file gives above sea level."""
     date: Day | None = None
     """The UTC date of the first fix, for NMEA with no RMC or ZDA sentence."""
+    horizontal_sigma_m: NotNegative | None = None
+    """The positions' standard deviation along each level axis. Left out, it is the file's own, or else 0: exact."""
 
 
 class AttitudeSeries(Series):

@@ -264,3 +264,24 @@ def test_a_baseline_runs_from_the_base_to_the_rover(tmp_path):
     motion = trajectory(tmp_path / "t.pos", "% ref pos   : -33.5  151.25  70.0\n" + text)
     expected_m = pymap3d.enu2ecef(55, 8, 60, -33.5, 151.25, 70)
     assert motion.poses(motion.start_s).position_ecef_m[0] == pytest.approx(expected_m, abs=1e-4, rel=0)
+
+
+@pytest.mark.parametrize("options", ["", "-g -t", "-a -p 2 -r -3976219.5 3382372.5 3652512.9"])
+def test_rtklibs_sigmas_are_the_trajectorys_unless_the_scenario_states_one(solve, options):
+    path = solve(options)
+    rows = [line.split() for line in path.read_text().splitlines() if not line.startswith("%")]
+    expected_m = [np.hypot(float(row[-8]), float(row[-7])) / np.sqrt(2) for row in rows]
+    assert trajectory(path).poses(TIMES_S).position_sigma_m == pytest.approx(expected_m)
+    assert trajectory(path, horizontal_sigma_m=0).poses(TIMES_S).position_sigma_m.tolist() == [0, 0, 0]
+
+
+def test_a_table_is_exact_unless_it_has_a_column_of_sigmas(tmp_path):
+    def sigma_m(names, rows):
+        rows = [(second, 48, 11, 500, *row) for second, row in enumerate(rows)]
+        path = table(tmp_path / "path.csv", f"lat_deg,lon_deg,height_m{names}", rows)
+        return motion_of(position={"trajectory": path}).poses(NOON_S + 0.5).position_sigma_m
+
+    assert sigma_m("", [(), ()]) == 0
+    assert sigma_m(",horizontal_sigma_m", [(1,), (2,)]) == pytest.approx(1.5)
+    with pytest.raises(InputError, match="cannot be negative"):
+        sigma_m(",horizontal_sigma_m", [(1,), (-999,)])

@@ -13,6 +13,7 @@ from mustard.arrays import Bools, Complexes, Floats, Ints, Labels, factorise
 from mustard.jit.kernel import kernel
 from mustard.jit.threads import in_chunks
 from mustard.motion import clearance
+from mustard.motion.doppler import excess_rates_m_s
 from mustard.motion.platform import Motion
 from mustard.motion.poses import Poses
 from mustard.observations import Observations
@@ -25,6 +26,9 @@ from mustard.tracing.tracer import Tracer
 
 Keep = Callable[[Paths], Bools]
 """Chooses the indirect paths that count, for splitting an error by object or mechanism."""
+
+MARGIN_DB = 25.0
+"""A signal is tracked down to this far below its level on the boresight in empty space. It is a judgement."""
 
 _EPOCHS_PLACED_AT_ONCE = 256
 _MOST_EPOCHS_CHECKED = 2000
@@ -41,7 +45,7 @@ class Prediction:
     blocked: Bools
     """The direct ray does not arrive; the errors come from the paths that do."""
     lost: Bools
-    """Nothing arrives that could be tracked."""
+    """Nothing arrives, or too little to be tracked. The three errors are then NaN."""
     excess_path_m: Floats
     """Mean extra length of the indirect rays, weighted by power; NaN if there are none."""
 
@@ -65,17 +69,33 @@ class _Arrivals(NamedTuple):
     ratio: Complexes
     """The ray's voltage over that of the direct signal in empty space."""
     indirect: Bools
+    doppler_hz: Floats
+    """Against the direct ray; empty if nothing moves."""
 
     def select(self, chosen: Bools) -> "_Arrivals":
         rays = np.flatnonzero(chosen)
-        return _Arrivals(np.searchsorted(rays, self.first), self.excess_m[rays], self.ratio[rays], self.indirect[rays])
+        columns = (column[rays] if len(column) else column for column in self[1:])
+        return _Arrivals(np.searchsorted(rays, self.first), *columns)
+
+
+class _Stage(NamedTuple):
+    """Rows for which the scene stands the same, and how it moves at their epochs."""
+
+    tracer: Tracer
+    rows: Ints
+    velocities: Floats | None = None
+    epoch: Ints | None = None
+    """Each row's place in `velocities`."""
 
 
 class Predictor:
-    """A scenario made ready to predict. It keeps no state from call to call."""
+    """A scenario made ready to predict. It keeps no state from call to call.
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    A signal that is more than `margin_db` below its level on the boresight in empty space is lost.
+    """
+
+    def __init__(self, scenario: Scenario, margin_db: float = MARGIN_DB) -> None:
+        self.scenario, self._margin_db = scenario, margin_db
         self.antenna = Antenna(scenario.antenna)
         self.motion = Motion(scenario)
         self._as_written = Tracer(
@@ -106,9 +126,18 @@ class Predictor:
             placements = self.motion.placements(poses.select(slice(None, None, len(poses) // _MOST_EPOCHS_CHECKED + 1)))
         return clearance.warnings(self.scenario, self.antenna.centre_m, placements)
 
+    def stands_still(self, poses: Poses) -> bool:
+        """Whether the errors at these poses depend on the directions alone."""
+        motion = self.motion
+        return motion.placements(poses) is None and motion.velocities(poses, None, self.antenna.centre_m) is None
+
     def warm_up(self) -> None:
         """Compile or load the kernels now, so that the first epoch does not wait for them."""
-        self.errors(np.array([[0.0, 0.6, 0.8]]), "G1C")
+        direction = np.array([[0.0, 0.6, 0.8]])
+        self.errors(direction, "G1C")
+        excess_rates_m_s(
+            self.tracer.paths(direction), np.zeros((1, len(self.scenario.objects), 3, 4)), np.zeros(1, int)
+        )
 
     def predict(self, observations: Observations, sky: Sky) -> Prediction:
         """The error of each row, with the scene as it stands at that row's epoch."""
@@ -132,13 +161,13 @@ class Predictor:
         """The errors for unit vectors (n, 3) in scene axes, with the scene at rest."""
         links = self._links(_each(signal, len(direction)), frequency_hz, [keep])
         rows = np.flatnonzero(np.isfinite(direction[:, 0] + links.frequency_hz))
-        self._solve(self.tracer, direction, np.arange(len(direction)), rows, links)
+        self._solve(_Stage(self.tracer, rows), direction, np.arange(len(direction)), links)
         return links.results[0]
 
     def paths(self, sky: Sky) -> Paths:
         """The paths of each row of one epoch; all rows must have a direction."""
-        tracer, _ = next(self._stages(sky, np.arange(len(sky))), (self.tracer, None))
-        return tracer.paths(sky.direction)
+        stage = next(self._stages(sky, np.arange(len(sky))), None)
+        return (stage.tracer if stage else self.tracer).paths(sky.direction)
 
     def _links(
         self, signals: tuple[list[str], Ints], frequency_hz: Floats | None, keeps: Sequence[Keep | None]
@@ -164,12 +193,11 @@ class Predictor:
         for result in links.results:
             result.blocked[hidden] = result.lost[hidden] = True
         usable = np.flatnonzero(np.isfinite(direction[sky.sighting, 0] + links.frequency_hz) & ~hidden)
-        for tracer, rows in self._stages(sky, usable):
-            self._solve(tracer, direction, sky.sighting, rows, links)
+        for stage in self._stages(sky, usable):
+            self._solve(stage, direction, sky.sighting, links)
         return links.results
 
-    def _stages(self, sky: Sky, rows: Ints) -> Iterator[tuple[Tracer, Ints]]:
-        """Split rows into sets for which the scene stands the same, each with its tracer."""
+    def _stages(self, sky: Sky, rows: Ints) -> Iterator[_Stage]:
         if not len(rows):
             return
         epoch = sky.sightings.epoch[sky.sighting[rows]]
@@ -179,24 +207,33 @@ class Predictor:
         first = np.concatenate(([0], np.flatnonzero(np.diff(epoch)) + 1, [len(rows)]))
         for start in range(0, len(first) - 1, _EPOCHS_PLACED_AT_ONCE):
             bounds = first[start : start + _EPOCHS_PLACED_AT_ONCE + 1]
-            placements = self.motion.placements(sky.poses.select(epoch[bounds[:-1]]))
+            poses = sky.poses.select(epoch[bounds[:-1]])
+            placements = self.motion.placements(poses)
+            velocities = self.motion.velocities(poses, placements, self.antenna.centre_m)
+            block, place = rows[bounds[0] : bounds[-1]], np.arange(len(poses)).repeat(np.diff(bounds))
             if placements is None:
-                yield self._as_written, rows[bounds[0] : bounds[-1]]
+                yield _Stage(self._as_written, block, velocities, place)
                 continue
             changes = [0, *np.flatnonzero((placements[1:] != placements[:-1]).any(axis=(1, 2, 3))) + 1, len(placements)]
             for since, until in pairwise(changes):
                 if np.isfinite(placements[since]).all():
-                    yield self._as_written.moved(placements[since]), rows[bounds[since] : bounds[until]]
+                    own = slice(bounds[since] - bounds[0], bounds[until] - bounds[0])
+                    yield _Stage(self._as_written.moved(placements[since]), block[own], velocities, place[own])
 
-    def _solve(self, tracer: Tracer, directions: Floats, direction_of_row: Ints, rows: Ints, links: _Links) -> None:
+    def _solve(self, stage: _Stage, directions: Floats, direction_of_row: Ints, links: _Links) -> None:
         def work(chunk: slice) -> None:
-            distinct, index = np.unique(direction_of_row[rows[chunk]], return_inverse=True)
-            self._receive(tracer.paths(directions[distinct]), directions[distinct][index], index, rows[chunk], links)
+            rows, rates_m_s = stage.rows[chunk], None
+            distinct, one_row, index = np.unique(direction_of_row[rows], return_index=True, return_inverse=True)
+            paths = stage.tracer.paths(directions[distinct])
+            if stage.velocities is not None and stage.epoch is not None:
+                rates_m_s = excess_rates_m_s(paths, stage.velocities, stage.epoch[chunk][one_row])
+            self._receive(paths, rates_m_s, index, rows, links)
 
-        in_chunks(work, len(rows), tracer.batch_size)
+        in_chunks(work, len(stage.rows), stage.tracer.batch_size)
 
-    def _receive(self, paths: Paths, direction: Floats, index: Ints, rows: Ints, links: _Links) -> None:
+    def _receive(self, paths: Paths, rates_m_s: Floats | None, index: Ints, rows: Ints, links: _Links) -> None:
         """Fill in the results for `rows`, whose directions are number `index` in `paths`."""
+        direction = paths.direction[index]
         antenna, frequency_hz, blocked = self.antenna, links.frequency_hz[rows], paths.blocked[index]
         rays = paths.rays(index, frequency_hz)
         count = np.diff(rays.first)
@@ -208,26 +245,38 @@ class Predictor:
         if not antenna.has_one_centre:
             excess_m += np.repeat(antenna.lead_m(direction, frequency_hz), count) - antenna.lead_m(arrival, ray_hz)
         indirect = (paths.mechanism != Mechanism.DIRECT)[rays.path]
-        arrivals = _Arrivals(rays.first, excess_m, ratio, indirect)
+        doppler_hz = np.empty(0) if rates_m_s is None else rates_m_s[rays.path] * ray_hz / -SPEED_OF_LIGHT_M_S
+        arrivals = _Arrivals(rays.first, excess_m, ratio, indirect, doppler_hz)
+        weakest_db = -self._margin_db - antenna.gain_db(direction, frequency_hz)
         for keep, result in zip(links.keeps, links.results, strict=True):
             kept = arrivals.select(~indirect | keep(paths)[rays.path]) if keep else arrivals
-            _track(kept, blocked, links, rows, result)
+            _track(kept, blocked, weakest_db, links, rows, result)
 
 
-def _track(rays: _Arrivals, blocked: Bools, links: _Links, rows: Ints, result: Prediction) -> None:
+def _track(rays: _Arrivals, blocked: Bools, weakest_db: Floats, links: _Links, rows: Ints, result: Prediction) -> None:
     loop_of_link = links.loop[rows]
     code_m, prompt = np.empty(len(rows)), np.empty(len(rows), complex)
     for number, loop in enumerate(links.loops):
         settle(
-            loop, loop_of_link == number, rays.first, rays.excess_m, rays.ratio, np.empty(0), blocked, code_m, prompt
+            loop,
+            loop_of_link == number,
+            rays.first,
+            rays.excess_m,
+            rays.ratio,
+            rays.doppler_hz,
+            blocked,
+            code_m,
+            prompt,
         )
     alone = np.array([loop.shape.samples[0] for loop in links.loops])[loop_of_link]
-    result.code_m[rows] = code_m
-    result.carrier_m[rows] = -np.angle(prompt) * SPEED_OF_LIGHT_M_S / (2 * np.pi * links.frequency_hz[rows])
-    result.cn0_db[rows] = 20 * np.log10(np.maximum(np.abs(prompt) / alone, np.finfo(float).tiny))
+    carrier_m = -np.angle(prompt) * SPEED_OF_LIGHT_M_S / (2 * np.pi * links.frequency_hz[rows])
+    cn0_db = 20 * np.log10(np.maximum(np.abs(prompt) / alone, np.finfo(float).tiny))
+    lost = np.isnan(code_m) | (cn0_db < weakest_db)
+    errors = np.where(lost, np.nan, [code_m, carrier_m, cn0_db])
+    result.code_m[rows], result.carrier_m[rows], result.cn0_db[rows] = errors
     result.blocked[rows] = blocked
-    result.lost[rows] = np.isnan(code_m)
-    result.excess_path_m[rows] = _mean_excess_m(*rays)
+    result.lost[rows] = lost
+    result.excess_path_m[rows] = _mean_excess_m(rays.first, rays.excess_m, rays.ratio, rays.indirect)
 
 
 def _unknown(count: int) -> Prediction:

@@ -32,8 +32,6 @@ DEFAULT_SITE = (48.0, 11.0, 550.0)
 """Latitude, longitude and height."""
 
 BORESIGHT_CN0_DBHZ = 49.0
-WEAKEST_CN0_DBHZ = 24.0
-"""Below this a signal is not tracked."""
 
 # Thermal noise at 45 dB-Hz. The code's is for 1.023 Mchip/s, and falls with the root of the chip rate.
 _NOISE_AT_DBHZ = 45.0
@@ -144,7 +142,7 @@ class Synthesiser:
         multipath = self._predictor.links(sky, self._signal[channel], frequency_hz)
         gain_db = self._predictor.antenna.gain_db(sky.direction, frequency_hz)
         cn0_dbhz = BORESIGHT_CN0_DBHZ + gain_db + multipath.cn0_db
-        heard = (cn0_dbhz >= WEAKEST_CN0_DBHZ) & np.isfinite(multipath.code_m)
+        heard = np.isfinite(multipath.code_m)
         multipath = Prediction(**{name: column[heard] for name, column in vars(multipath).items()})
         return channel[heard], sky.select(heard), multipath, cn0_dbhz[heard]
 

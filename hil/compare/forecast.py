@@ -79,7 +79,7 @@ class Forecaster:
         scene = self._predictor.predict(traced, sky.select(needed))
         forecast.scene.code_m[at] = self._smoother.apply(traced, scene.code_m, scene.carrier_m)
         forecast.scene.carrier_m[at] = scene.carrier_m
-        forecast.cn0_db[at] = np.where(scene.lost, np.nan, scene.cn0_db)
+        forecast.cn0_db[at] = scene.cn0_db
         forecast.blocked[at] = scene.blocked
         if self._corrector and forecast.calibrated:
             # What has no correction passes through, which is a correction of zero.

@@ -9,8 +9,9 @@ from hil.pages.report import Report
 from hil.studies import simulation_figures as figures
 from hil.studies.setup import Study
 from hil.studies.wording import CARRIER, CN0, CODE, SHARE, signal_title
+from mustard.prediction import MARGIN_DB
 from mustard.studies.campaign import View
-from mustard.studies.observables import MARGIN_DB, Errors, is_combination, rms
+from mustard.studies.observables import Errors, is_combination, rms
 from mustard.studies.shares import BOTH, EVERYTHING, MECHANISMS, Share, Strengths
 
 Table = tuple[list[str], list[list[str]]]

@@ -69,7 +69,7 @@ class Forward:
         return scenario.model_copy(update={"objects": (scenario.objects[owner],)}), 0
 
     def _predict(self, scenario: Scenario, fringes: Fringes, keep: Keep | None) -> Prediction:
-        predictor = Predictor(scenario)
+        predictor = Predictor(scenario, margin_db=np.inf)  # these signals were tracked, whatever a trial scene says
         if self.has_moving_parts:
             return predictor.links(self.sky.select(fringes.row), fringes.signal, fringes.frequency_hz, keep)
         return predictor.errors(fringes.direction, fringes.signal, fringes.frequency_hz, keep)

@@ -66,7 +66,7 @@ def fit_scene(
     fitted = refined.scenario
     if any(parameter.kind == "amplitude" for parameter in refined.parameters):
         # A material is only as good as the fringes' amplitude, which the first trend filter has lowered.
-        expected_db = fringe_db(Predictor(fitted).predict(training.observations, training.sky))
+        expected_db = fringe_db(Predictor(fitted, margin_db=np.inf).predict(training.observations, training.sky))
         fitted = least_squares(forward, fitted, find_fringes(training, expected_db), refined.parameters)
     return FittedScene(_tidied(fitted, scenario), False)
 

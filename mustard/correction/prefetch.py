@@ -43,12 +43,12 @@ class Prefetch:
 
     def expect(self, observations: Observations, sky: Sky) -> None:
         """Trace these signals from these directions now. Only a scene that stands still can be traced ahead."""
-        if len(observations) and self._stands_still(sky):
+        if len(observations) and self._predictor.stands_still(sky.poses):
             self._expected = observations, sky, self._predictor.predict(observations, sky)
 
     def predict(self, observations: Observations, sky: Sky) -> Prediction:
         expected, self._expected = self._expected, None
-        if expected is None or not self._stands_still(sky):
+        if expected is None or not self._predictor.stands_still(sky.poses):
             return self._predictor.predict(observations, sky)
         signals, directions, known = expected
         links, wanted = signals.link, observations.link
@@ -64,6 +64,3 @@ class Prefetch:
             for field in fields(traced):
                 getattr(prediction, field.name)[missed] = getattr(traced, field.name)
         return prediction
-
-    def _stands_still(self, sky: Sky) -> bool:
-        return self._predictor.motion.placements(sky.poses) is None

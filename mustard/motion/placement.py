@@ -8,7 +8,7 @@ from mustard import frames
 from mustard.arrays import Floats
 from mustard.errors import InputError, Remarks
 from mustard.motion.hinges import Drive
-from mustard.motion.poses import Poses
+from mustard.motion.poses import MOMENT_S, Poses
 from mustard.motion.rotations import turned
 from mustard.scenario.model import Scenario
 from mustard.scenario.platform import Hinge
@@ -64,6 +64,24 @@ class Placer:
                 placed = np.tile(_UNMOVED, (len(poses), self._count, 1, 1))
             placed[:, objects] = placement[:, None]
         return placed
+
+    def velocities(self, poses: Poses, placements: Floats | None, centre_m: Floats) -> Floats | None:
+        """Matrices (k, objects, 3, 4) that take a point of an object, with a 1 appended, to its velocity.
+
+        Both are in scene axes. The velocity is against the antenna's `centre_m`, as seen by one who does not turn
+        with the platform. `placements` are those of these poses. None if nothing moves.
+        """
+        travels = bool(self._groups) and (np.abs(poses.velocity_ecef_m_s) > 0.0).any()
+        if not (self.drives or travels or (np.abs(poses.turning_ecef_rad_s) > 0.0).any()):
+            return None
+        before = poses.a_moment_ago()
+        unmoved = np.broadcast_to(_UNMOVED, (len(poses), self._count, 3, 4))
+        now, then = (unmoved if placed is None else placed for placed in (placements, self.placements(before)))
+        now_from_then = (poses.local_from_scene.swapaxes(1, 2) @ before.local_from_scene)[:, None]
+        # From a point's place now to where it was: back to the object's own axes, and out through the earlier pose.
+        rotation = now_from_then @ then[..., :3] @ now[..., :3].swapaxes(-1, -2)
+        shift_m = turned(now_from_then, then[..., 3] - centre_m) + centre_m - turned(rotation, now[..., 3])
+        return np.asarray((_UNMOVED - _placement(rotation, shift_m)) / MOMENT_S)
 
     def _origin_ecef_m(self, poses: Poses) -> Floats:
         return poses.position_ecef_m - turned(poses.ecef_from_scene, self._antenna_m)

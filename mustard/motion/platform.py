@@ -206,6 +206,10 @@ class Motion:
         """`scene_from_object` (k, objects, 3, 4), NaN where unknown; None if every object is as it is written."""
         return self._placer.placements(poses)
 
+    def velocities(self, poses: Poses, placements: Floats | None, centre_m: Floats) -> Floats | None:
+        """How the objects, at those `placements`, move against the antenna; see `Placer.velocities`."""
+        return self._placer.velocities(poses, placements, centre_m)
+
     def rest_placements(self) -> Floats | None:
         """`scene_from_object` (objects, 3, 4) with no time given: fixed attitude angles apply, and hinges are at 0."""
         turn = self._turn if self._law == "level" else np.eye(3)

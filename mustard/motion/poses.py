@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 
 from mustard.arrays import Bools, Floats, Ints
+from mustard.motion.rotations import about, turned
 
 MOMENT_S = 2.0**-10
 """Rates are differences over this time before the epoch. GPS times hold a power of two exactly."""
@@ -41,6 +42,18 @@ class Poses:
     @property
     def ecef_from_scene(self) -> Floats:
         return self.ecef_from_local @ self.local_from_scene
+
+    def a_moment_ago(self) -> "Poses":
+        """Carried back by their own rates. The local axes are kept."""
+        turning_rad_s = turned(self.ecef_from_local.swapaxes(1, 2), np.nan_to_num(self.turning_ecef_rad_s))
+        rate_rad_s = np.linalg.norm(turning_rad_s, axis=1)
+        back = about(turning_rad_s / np.maximum(rate_rad_s, 1e-300)[:, None], -MOMENT_S * rate_rad_s)
+        return replace(
+            self,
+            times_s=self.times_s - MOMENT_S,
+            position_ecef_m=self.position_ecef_m - MOMENT_S * np.nan_to_num(self.velocity_ecef_m_s),
+            local_from_scene=back @ self.local_from_scene,
+        )
 
     def without_attitude(self, epochs: Bools) -> "Poses":
         return replace(self, local_from_scene=np.where(epochs[:, None, None], np.nan, self.local_from_scene))

@@ -12,8 +12,10 @@ import cmath
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from mustard.arrays import Complexes, Floats
-from mustard.jit.kernel import inlined, subkernel
+from mustard.jit.kernel import inlined, kernel, subkernel
 
 LEADING = 16
 """So many of the strongest rays are paired with every other. The rest beat with each other at one typical rate."""
@@ -43,6 +45,24 @@ class Beats(NamedTuple):
     """What the code loop leaves of each leading ray's product with each later ray."""
     coherence: Floats
     """One number: what it leaves of a pair of the others."""
+
+
+@kernel
+def room_for(rays: int) -> Beats:
+    reals = np.empty((4, rays))
+    return Beats(
+        reals[0], np.empty(rays, np.complex128), reals[1], reals[2], reals[3], np.empty((LEADING, rays)), np.empty(1)
+    )
+
+
+@subkernel
+def beats_in(room: Beats, excess_m: Floats, ratio: Complexes, doppler_hz: Floats) -> Beats:
+    """A copy of these rays."""
+    rays = len(ratio)
+    for ray in range(rays):
+        room.excess_m[ray], room.ratio[ray], room.doppler_hz[ray] = excess_m[ray], ratio[ray], doppler_hz[ray]
+    copied = room.excess_m[:rays], room.ratio[:rays], room.doppler_hz[:rays]
+    return Beats(*copied, room.prompt[:rays], room.difference[:rays], room.weights, room.coherence)
 
 
 @subkernel

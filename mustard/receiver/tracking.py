@@ -16,13 +16,14 @@ from mustard.arrays import Bools, Complexes, Floats, Ints
 from mustard.errors import InputError, suggestion
 from mustard.jit.kernel import inlined, kernel, subkernel
 from mustard.receiver.averaging import (
-    LEADING,
     Averaging,
     Beats,
+    beats_in,
     carrier_response,
     code_response,
     lead_with_the_strongest,
     paired,
+    room_for,
     sum_coherently,
     weigh_pairs,
 )
@@ -160,34 +161,28 @@ def settle(
     most = 0
     for link in range(len(chosen) if len(doppler_hz) else 0):
         most = max(most, first[link + 1] - first[link])
-    reals, ratios, weights = np.empty((5, most + 1)), np.empty(most, np.complex128), np.empty((LEADING, most))
+    room = room_for(most)
     for link in range(len(chosen)):
-        if not chosen[link]:
-            continue
-        start, end = first[link], first[link + 1]
-        rays, count = (excess_m[start:end], ratio[start:end]), end - start
-        lag = _acquire(loop, *rays) if blocked[link] else 0.0
-        # With no direct signal there is no phase of its to hold.
-        locked = loop.locked or blocked[link]
-        if len(doppler_hz) and _any_turns(doppler_hz[start:end]):
-            beats = Beats(
-                reals[0, :count],
-                ratios[:count],
-                reals[1, :count],
-                reals[2, :count],
-                reals[3, :count],
-                weights,
-                reals[4],
-            )
-            for ray in range(count):
-                beats.excess_m[ray], beats.ratio[ray] = excess_m[start + ray], ratio[start + ray]
-                beats.doppler_hz[ray] = doppler_hz[start + ray]
-            lag, received = _follow(loop, beats, locked, blocked[link], lag)
-        else:
-            lag = _lock(loop, *rays, None, locked, blocked[link], lag)
-            received = _received(loop, *rays, lag) if np.isfinite(lag) else 0j
-        code_m[link] = lag / loop.chips_per_m if abs(received) > 0.0 else np.nan
-        prompt[link] = received if abs(received) > 0.0 else complex(np.nan, np.nan)
+        if chosen[link]:
+            start, end = first[link], first[link + 1]
+            lag, received = _settle_one(loop, start, end, excess_m, ratio, doppler_hz, blocked[link], room)
+            code_m[link] = lag / loop.chips_per_m if abs(received) > 0.0 else np.nan
+            prompt[link] = received if abs(received) > 0.0 else complex(np.nan, np.nan)
+
+
+@inlined
+def _settle_one(
+    loop: Loop, start: int, end: int, excess_m: Floats, ratio: Complexes, doppler_hz: Floats, blocked: bool, room: Beats
+) -> tuple[float, complex]:
+    """The lag in chips and the prompt, for the rays from `start` to `end`."""
+    delays, ratios = excess_m[start:end], ratio[start:end]
+    lag = _acquire(loop, delays, ratios) if blocked else 0.0
+    # With no direct signal there is no phase of its to hold.
+    locked = loop.locked or blocked
+    if len(doppler_hz) and _any_turns(doppler_hz[start:end]):
+        return _follow(loop, beats_in(room, delays, ratios, doppler_hz[start:end]), locked, blocked, lag)
+    lag = _lock(loop, delays, ratios, None, locked, blocked, lag)
+    return lag, _received(loop, delays, ratios, lag) if np.isfinite(lag) else 0j
 
 
 @subkernel
@@ -215,7 +210,7 @@ def _follow(loop: Loop, beats: Beats, locked: bool, blocked: bool, start_chips: 
     return lag, _scaled(followed, np.sqrt(power) / abs(followed))
 
 
-@subkernel
+@inlined
 def _lock(
     loop: Loop, excess_m: Floats, ratio: Complexes, beats: Beats | None, locked: bool, blocked: bool, lag_chips: float
 ) -> float:

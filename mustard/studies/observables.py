@@ -13,14 +13,11 @@ from mustard.receiver.smoothing import Smoother
 from mustard.signals import SIGNALS, SYSTEMS, signal_named, systems_named
 from mustard.sky import Sky
 from mustard.studies.campaign import View
-from mustard.synthesis import BORESIGHT_CN0_DBHZ, WEAKEST_CN0_DBHZ
 
 USUAL_SIGNALS = {
     "G": ("G1C", "G2W"), "R": ("R1C", "R2C"), "E": ("E1C", "E5Q"), "C": ("C2I", "C6I"),
     "J": ("J1C", "J2L"), "I": ("I5A",), "S": ("S1C",),
 }  # fmt: skip
-MARGIN_DB = BORESIGHT_CN0_DBHZ - WEAKEST_CN0_DBHZ
-"""A signal is tracked down to this far below its level on the boresight in empty space."""
 
 Advance = Callable[[float], None]
 """Is told the share of the work that is done."""
@@ -131,14 +128,9 @@ class Receiver:
 def _tracked(
     predictor: Predictor, sky: Sky, signal: Labels, frequency_hz: Floats, keeps: Sequence[Keep | None]
 ) -> tuple[Floats, Bools]:
-    """Code, carrier and C/N0 errors (choices of rays, 3, rows), NaN where too weak; and which rows are blocked."""
+    """Code, carrier and C/N0 errors (choices of rays, 3, rows), NaN where lost; and which rows are blocked."""
     predictions = predictor.shares(sky, signal, frequency_hz, keeps)
-    level_db = predictor.antenna.gain_db(sky.direction, frequency_hz)
-    values = [
-        np.where(level_db + one.cn0_db >= -MARGIN_DB, [one.code_m, one.carrier_m, one.cn0_db], np.nan)
-        for one in predictions
-    ]
-    return np.array(values), predictions[0].blocked
+    return np.array([[one.code_m, one.carrier_m, one.cn0_db] for one in predictions]), predictions[0].blocked
 
 
 def _as_observations(links: View, signal: Labels, code_m: Floats) -> Observations:

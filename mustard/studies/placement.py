@@ -122,7 +122,9 @@ def assess(
     """Score one candidate. The view is the scenario's own: moving the antenna turns no satellite's direction."""
     poses = view.sky.poses
     shift_m = poses.ecef_from_scene @ np.subtract(antenna.position_m, scenario.antenna.position_m)
-    sky = replace(view.sky, poses=replace(poses, position_ecef_m=poses.position_ecef_m + shift_m))
+    velocity_m_s = poses.velocity_ecef_m_s + np.nan_to_num(np.cross(poses.turning_ecef_rad_s, shift_m))
+    shifted = replace(poses, position_ecef_m=poses.position_ecef_m + shift_m, velocity_ecef_m_s=velocity_m_s)
+    sky = replace(view.sky, poses=shifted)
     predictor = Predictor(scenario.model_copy(update={"antenna": antenna}))
     errors = receiver.errors(predictor, replace(view, sky=sky))
     scored = [one for name, one in errors.items() if is_combination(name) == observable.combined]

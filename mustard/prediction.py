@@ -12,6 +12,7 @@ from mustard.antenna.model import Antenna
 from mustard.arrays import Bools, Complexes, Floats, Ints, Labels, factorise
 from mustard.jit.kernel import kernel
 from mustard.jit.threads import in_chunks
+from mustard.maps.scenery import Scenery
 from mustard.motion import clearance
 from mustard.motion.doppler import excess_rates_m_s
 from mustard.motion.platform import Motion
@@ -98,19 +99,13 @@ class Predictor:
         self.scenario, self._margin_db = scenario, margin_db
         self.antenna = Antenna(scenario.antenna)
         self.motion = Motion(scenario)
-        self._as_written = Tracer(
-            scenario.objects,
-            self.antenna.centre_m,
-            scenario.tracing.reflections,
-            scenario.tracing.diffraction,
-        )
+        self.scenery = Scenery(scenario, self.antenna.centre_m, self.motion.buildings)
         self._loops: dict[str, Loop] = {}
 
     @cached_property
     def tracer(self) -> Tracer:
         """The scene at rest: hinges at angle 0, and the ground level under a fixed attitude."""
-        placements = self.motion.rest_placements()
-        return self._as_written if placements is None else self._as_written.moved(placements)
+        return self.scenery.tracer(self.motion.rest_placements())
 
     @property
     def remarks(self) -> list[str]:
@@ -124,7 +119,7 @@ class Predictor:
             placements = None if at_rest is None else at_rest[None]
         else:
             placements = self.motion.placements(poses.select(slice(None, None, len(poses) // _MOST_EPOCHS_CHECKED + 1)))
-        return clearance.warnings(self.scenario, self.antenna.centre_m, placements)
+        return clearance.warnings(self.scenario, self.antenna.centre_m, placements, self.motion.buildings)
 
     def stands_still(self, poses: Poses) -> bool:
         """Whether the errors at these poses depend on the directions alone."""
@@ -212,13 +207,13 @@ class Predictor:
             velocities = self.motion.velocities(poses, placements, self.antenna.centre_m)
             block, place = rows[bounds[0] : bounds[-1]], np.arange(len(poses)).repeat(np.diff(bounds))
             if placements is None:
-                yield _Stage(self._as_written, block, velocities, place)
+                yield _Stage(self.scenery.tracer(None), block, velocities, place)
                 continue
             changes = [0, *np.flatnonzero((placements[1:] != placements[:-1]).any(axis=(1, 2, 3))) + 1, len(placements)]
             for since, until in pairwise(changes):
                 if np.isfinite(placements[since]).all():
                     own = slice(bounds[since] - bounds[0], bounds[until] - bounds[0])
-                    yield _Stage(self._as_written.moved(placements[since]), block[own], velocities, place[own])
+                    yield _Stage(self.scenery.tracer(placements[since]), block[own], velocities, place[own])
 
     def _solve(self, stage: _Stage, directions: Floats, direction_of_row: Ints, links: _Links) -> None:
         def work(chunk: slice) -> None:

@@ -50,7 +50,7 @@ def view_reach_m(scenario: Scenario, placements: Floats | None = None) -> float:
     others_m = [
         _placed_m(triangles(body)[0], placements, index)
         for index, body in enumerate(scenario.objects)
-        if depths_m[index] is None
+        if depths_m[index] is None and body.shape != "buildings"
     ]
     reach_m = max((np.abs(vertices_m - antenna_m).max() for vertices_m in others_m), default=4.0 * deepest_m)
     return float(np.clip(1.1 * max(reach_m, deepest_m), 2.0, 150.0))

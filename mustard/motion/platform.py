@@ -1,5 +1,7 @@
 """A scenario's motion: the poses of its platform, and the placements of the objects that move against it."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,6 +16,9 @@ from mustard.motion.rotations import turn_between, turned
 from mustard.motion.trajectory import Trajectory
 from mustard.scenario.model import Scenario
 from mustard.scenario.platform import LOWEST_RADIUS_M, Attitude
+
+if TYPE_CHECKING:
+    from mustard.maps.buildings import Buildings
 
 _UNKNOWN, _STILL = np.full(3, np.nan), np.zeros(3)
 
@@ -57,6 +62,19 @@ class Motion:
 
         if site_ecef_m is None and isinstance(self._origin, Trajectory):
             site_ecef_m = self._origin.samples.values[0]
+        self.buildings: Buildings | None = None
+        """Those of the scenario's maps, in the site's axes; None with no map, or while there is no site."""
+        if scenario.maps and site_ecef_m is not None:
+            from mustard.maps.siting import buildings_at, site_below  # shapely is loaded only for a map
+
+            if not (platform.site or platform.on_ground or self.travels):
+                site_ecef_m = site_below(scenario, site_ecef_m, self._turn @ self._antenna_m, self.remarks)
+            self.buildings = buildings_at(scenario, site_ecef_m, self.remarks)
+        self.site_ecef_m = site_ecef_m
+        self._street_height_m: float | None = None
+        if platform.on_ground and site_ecef_m is not None:
+            has_street = any(body.shape == "ground" and body.fixed_to == "site" for body in scenario.objects)
+            self._street_height_m = float(frames.geodetic_from_ecef(site_ecef_m)[2]) + scenario.ground_m * has_street
         self._placer = Placer(scenario, site_ecef_m, self.remarks)
         sources = [
             self._origin if isinstance(self._origin, Trajectory) else None,
@@ -165,6 +183,8 @@ class Motion:
             at_m = at_m + np.where(np.isnan(lever_m), 0.0, lever_m)
             if turning_rad_s is not _STILL:
                 moving_m_s = moving_m_s + np.nan_to_num(np.cross(turning_rad_s, lever_m))
+        if self._street_height_m is not None:
+            at_m, moving_m_s = self._grounded(self._street_height_m, at_m, moving_m_s, local[..., 2], turn)
         shape = (len(times), 3, 3)
         return Poses(
             times,
@@ -178,6 +198,15 @@ class Motion:
 
     def _stated_turn(self, times_s: Floats) -> Floats:
         return self._table.rotations(times_s) if self._table else self._turn
+
+    def _grounded(
+        self, street_height_m: float, antenna_ecef_m: Floats, velocity_m_s: Floats, up: Floats, turn: Floats
+    ) -> tuple[Floats, Floats]:
+        """The antenna's position and velocity with the origin on the street. An unknown attitude counts as level."""
+        lift_m = turn[..., 2, :] @ self._antenna_m
+        height_m = street_height_m + np.where(np.isnan(lift_m), self._antenna_m[2], lift_m)
+        climb_m = np.asarray(height_m - frames.geodetic_from_ecef(antenna_ecef_m)[2])
+        return antenna_ecef_m + up * climb_m[..., None], velocity_m_s - up * np.vecdot(velocity_m_s, up)[..., None]
 
     def _own_attitude(self, times_s: Floats, position_m: Floats, velocity_m_s: Floats, local: Floats) -> Floats:
         turn = self._stated_turn(times_s)
@@ -216,5 +245,7 @@ class Motion:
         at_m, local = _UNKNOWN, np.eye(3)
         if self._fixed_ecef_m is not None and self._fixed_local is not None:
             at_m, local = self._fixed_ecef_m + self._fixed_local @ turn @ self._antenna_m, self._fixed_local
+            if self._street_height_m is not None:
+                at_m = self._grounded(self._street_height_m, at_m, _STILL, local[:, 2], turn)[0]
         placed = self._placer.placements(Poses(np.zeros(1), at_m[None], local[None], turn[None]), at_rest=True)
         return None if placed is None else placed[0]

@@ -17,14 +17,14 @@ _MARKS = [
 ]
 _NOT_UTF_8 = re.compile("[\udc80-\udcff]+")
 # No-break spaces and minus signs come with text pasted from documents; DOS ends a file with control-Z.
-_PLAIN = str.maketrans({"\r": "\n", "\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None, "\x1a": None})
+_PLAIN = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\x1a": ""}
 
 
 def read_text(path: Path, limit_bytes: int) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or the Western Windows code page, with LF line ends.
+    return decoded(read_bytes(path, limit_bytes), path)
 
-    Keys and numbers are ASCII in every code page, so a wrong guess of page can only misspell a name; it is logged.
-    """
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(limit_bytes + 1)
@@ -32,6 +32,14 @@ def read_text(path: Path, limit_bytes: int) -> str:
         raise InputError(f"cannot be read: {error.strerror}", path) from None
     if len(data) > limit_bytes:
         raise InputError(f"is larger than the limit of {limit_bytes / 2**20:g} MiB for a file of this kind", path)
+    return data
+
+
+def decoded(data: bytes, path: Path) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or the Western Windows code page, with LF line ends.
+
+    Keys and numbers are ASCII in every code page, so a wrong guess of page can only misspell a name; it is logged.
+    """
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError("is a workbook or an archive, not text; save it as CSV or plain text", path)
     encoding = _encoding_of(data)
@@ -50,7 +58,9 @@ def read_text(path: Path, limit_bytes: int) -> str:
         remark = Remark("not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8", str(path), line)
         logging.getLogger("mustard").warning("%s", remark)
         text = _NOT_UTF_8.sub(lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
-    return text.replace("\r\n", "\n").translate(_PLAIN)
+    for typed, plain in _PLAIN.items():
+        text = text.replace(typed, plain)
+    return text
 
 
 def _encoding_of(data: bytes) -> str:

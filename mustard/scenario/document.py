@@ -20,7 +20,7 @@ MOST_VALUES = 3_000_000
 Place = tuple[str | int, ...]
 """The keys and list indices that lead to a value."""
 
-TEXT_KEYS = ("name", "description", "file", "type", "serial", "satellite")
+TEXT_KEYS = ("name", "description", "file", "type", "serial", "satellite", "height_property")
 """Their values are kept as typed, however much they look like numbers."""
 _FILE_KEYS = ("calibration", "pattern", "trajectory", "table", "tle")
 """Their values are never numbers, but may be null."""

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from mustard.scenario.antenna import AntennaSetup
 from mustard.scenario.base import File, Section
-from mustard.scenario.objects import SceneObject
+from mustard.scenario.objects import BuildingMap, SceneObject
 from mustard.scenario.platform import Platform
 from mustard.scenario.receiver import ReceiverSetup
 
@@ -36,6 +36,17 @@ class Scenario(Section):
     objects: Annotated[tuple[SceneObject, ...], Field(max_length=MOST_OBJECTS)] = ()
     calibration: File | None = None
     """The calibration that `mustard fit` wrote beside this scenario."""
+
+    @property
+    def maps(self) -> dict[int, BuildingMap]:
+        """By their places among the objects."""
+        return {index: body for index, body in enumerate(self.objects) if body.shape == "buildings"}
+
+    @property
+    def ground_m(self) -> float:
+        """The height in the site's axes of the ground that is fixed to it, or else of the platform's; with none, 0."""
+        grounds = [(body.fixed_to == "site", body.height_m) for body in self.objects if body.shape == "ground"]
+        return max(grounds, default=(True, 0.0))[1]
 
     @property
     def object_names(self) -> list[str]:

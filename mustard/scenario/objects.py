@@ -177,4 +177,52 @@ class Mesh(Body):
         return self
 
 
-SceneObject = Annotated[Ground | Polygon | Box | Sphere | Cylinder | Mesh, Field(discriminator="shape")]
+class MapReading(Section):
+    """How the heights of a map are taken, and where it is set down."""
+
+    default_height_m: Length = 10.0
+    """Of a building with neither a height nor a number of storeys."""
+    storey_m: Length = 3.0
+    height_unit: Literal["m", "ft"] = "m"
+    """Of heights in properties that are bare numbers."""
+    heights_above: Literal["ground", "sea", "ellipsoid"] | None = None
+    """What the map's heights count from. Left out, what its format says."""
+    ground_elevation_m: Annotated[Number, Field(ge=-500, le=9000)] | None = None
+    """For heights above the sea: the height that the map would give the ground at the site."""
+    geoid_separation_m: Annotated[Number, Field(ge=-120, le=120)] | None = None
+    """In its place: the height of sea level above the ellipsoid."""
+    offset_m: Point = (0.0, 0.0, 0.0)
+    """Shifts the map east, north and up."""
+    height_property: str | None = None
+    """The tag or property that holds the height, if it has none of the usual names."""
+    crs: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    """The reference system, such as EPSG:7415, if the file does not name it and it is not WGS 84."""
+
+    @model_validator(mode="after")
+    def _has_one_datum(self) -> Self:
+        if self.ground_elevation_m is not None and self.geoid_separation_m is not None:
+            raise ValueError("give ground_elevation_m or geoid_separation_m, not both")
+        if self.geoid_separation_m is not None and self.heights_above in ("ground", "ellipsoid"):
+            raise ValueError(f"geoid_separation_m is for heights above the sea, not the {self.heights_above}")
+        return self
+
+
+class BuildingMap(MapReading, Body):
+    """The buildings of a map, each a solid with its own name."""
+
+    shape: Literal["buildings"]
+    file: File
+    """GeoJSON, OpenStreetMap XML, KML, KMZ or CityJSON."""
+    material: Material = "concrete"
+    fixed_to: Literal["site"] = "site"
+    hinge: None = None
+    free: tuple[SurfaceValue, ...] = ()
+    """The values that `mustard fit` may refine."""
+
+    @property
+    def reading(self) -> MapReading:
+        """All that shapes the buildings, and nothing of their surface."""
+        return MapReading(**{key: getattr(self, key) for key in MapReading.model_fields})
+
+
+SceneObject = Annotated[Ground | Polygon | Box | Sphere | Cylinder | Mesh | BuildingMap, Field(discriminator="shape")]

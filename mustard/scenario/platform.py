@@ -250,3 +250,11 @@ class Platform(Section):
     """`auto` is the receiver's attitude if it reports one; otherwise `lvlh` in orbit and `level` elsewhere."""
     site: Site | None = None
     """The origin of local trajectories and of objects fixed to the site. Left out, where the platform starts."""
+    on_ground: bool = False
+    """The origin stays on the ground that is fixed to the site, whatever height its position has."""
+
+    @model_validator(mode="after")
+    def _can_be_on_the_ground(self) -> Self:
+        if self.on_ground and isinstance(self.position, Position) and (self.position.orbit or self.position.tle):
+            raise ValueError("a platform in orbit cannot be on_ground")
+        return self

@@ -37,6 +37,21 @@ class Facets(NamedTuple):
     solid: Bools
 
 
+class Parts(NamedTuple):
+    """Solids that some objects are made of, as a map is of buildings, and that paths tell apart."""
+
+    facets: Facets
+    of_face: Ints
+    """By region, its solid."""
+    owner: Ints
+    """By solid, its object."""
+    number: Ints
+    """By solid, what `Paths.parts` calls it, less the count of objects."""
+
+
+NO_PARTS = Parts(Facets(np.empty((0, 2, 3)), np.empty(0, np.int64), np.empty(0, bool)), *np.empty((3, 0), np.int64))
+
+
 def box_corners(box: Box) -> Floats:
     corners = np.where(_CUBE, box.max_m, box.min_m)
     if not box.heading_deg:
@@ -71,17 +86,18 @@ def facets_of(body: SceneObject) -> Facets:
             return _squares_around_caps(body)
         case Mesh():
             return Facets(*merge_coplanar(*body.triangles()))
-    return Facets(np.empty((0, 2, 3)), np.empty(0, np.int64), np.empty(0, bool))
+    return NO_PARTS.facets
 
 
-def face_tables(objects: Sequence[SceneObject], surface_of_object: Ints) -> tuple[Table, Table]:
-    """The faces of all the objects where they stand at rest, and their sides."""
-    parts = [facets_of(body) for body in objects]
-    if not any(len(part.counts) for part in parts):
+def face_tables(objects: Sequence[SceneObject], surface_of_object: Ints, parts: Parts) -> tuple[Table, Table]:
+    """The faces of all the objects where they stand at rest, and their sides. Parts are bodies after the objects."""
+    each = [facets_of(body) for body in objects]
+    if not len((facets := _joined([*each, parts.facets])).counts):
         return Face.table(0), Side.table(0)
-    faces, sides = _flatten(_joined(parts))
-    owner = np.repeat(np.arange(len(objects)), [len(part.counts) for part in parts])
-    faces["body"], faces["surface"] = owner, surface_of_object[owner]
+    faces, sides = _flatten(facets)
+    whole = np.repeat(np.arange(len(objects)), [len(one.counts) for one in each])
+    owner = np.concatenate([whole, parts.owner[parts.of_face]])
+    faces["body"], faces["surface"] = np.concatenate([whole, len(objects) + parts.of_face]), surface_of_object[owner]
     for flag, holds in _FLAGS.items():
         faces[flag] = np.array([holds(body) for body in objects])[owner]
     faces["rectangular"] &= ~faces["circular"]

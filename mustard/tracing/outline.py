@@ -3,7 +3,7 @@
 import numpy as np
 
 from mustard.arrays import Complexes, Floats, Ints
-from mustard.scenario.objects import Box, Cylinder, Ground, Mesh, Polygon, SceneObject, Sphere
+from mustard.scenario.objects import Box, BuildingMap, Cylinder, Ground, Mesh, Polygon, SceneObject, Sphere
 from mustard.scenario.outlines import distinct_vertices
 from mustard.tracing.facets import BOX_FACES, box_corners
 from mustard.tracing.shells import shell_axes
@@ -28,6 +28,8 @@ def triangles(body: SceneObject, ground_reach_m: float = 20.0) -> tuple[Floats, 
             return _grid(_cylinder_points(body))
         case Mesh():
             return body.triangles()
+        case BuildingMap():  # which of its buildings are drawn depends on the place
+            return np.empty((0, 3)), np.empty((0, 3), np.int64)
 
 
 def _grid(points: Floats) -> tuple[Floats, Ints]:

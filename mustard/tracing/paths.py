@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from mustard.tracing.fields import find_fields
 from mustard.tracing.records import Mechanism, Table
 from mustard.tracing.surfaces import Surfaces
 
-__all__ = ["Mechanism", "Paths", "Rays"]
+__all__ = ["Bodies", "Mechanism", "Paths", "Rays"]
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,13 @@ class Rays:
     """Each ray's row in its `Paths`."""
     e: Complexes
     """(rays, 3): the field at the antenna for a unit right-handed wave, with the phase of the excess path."""
+
+
+class Bodies(NamedTuple):
+    """For each body that the kernels know, and last for none: its object, and its number among the parts."""
+
+    owner: Ints
+    part: Ints
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,7 @@ class Paths:
     _terms: Table
     _faces: Table
     _surfaces: Surfaces
+    _bodies: Bodies
 
     @cached_property
     def mechanism(self) -> Ints:
@@ -58,7 +67,12 @@ class Paths:
     @cached_property
     def objects(self) -> Ints:
         """(paths, 2): the objects in the order that the wave meets them; −1 for none."""
-        return np.ascontiguousarray(self._rows["objects"])
+        return np.asarray(self._bodies.owner[self._rows["objects"]])
+
+    @cached_property
+    def parts(self) -> Ints:
+        """As `objects`, but a map's buildings are told apart: they are counted on from the last object."""
+        return np.asarray(self._bodies.part[self._rows["objects"]])
 
     @cached_property
     def points_m(self) -> Floats:

@@ -84,7 +84,7 @@ class Face(Record):
     first_side: int
     end_side: int
     body: int
-    """The index of its object."""
+    """The index of its object, or of its part counted on from the last object."""
     surface: int
     rank: int
     """Where faces overlap in one plane, the lowest rank lies on top."""

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from mustard.arrays import Bools, Floats, Ints
 from mustard.scenario.objects import SceneObject
-from mustard.tracing.facets import face_tables
+from mustard.tracing.facets import NO_PARTS, Parts, face_tables
 from mustard.tracing.path_table import PATHS, TERMS, Found
-from mustard.tracing.paths import Paths
+from mustard.tracing.paths import Bodies, Paths
 from mustard.tracing.placing import placed
-from mustard.tracing.records import Path, Term
+from mustard.tracing.records import NONE, Path, Term
 from mustard.tracing.search import find_paths
 from mustard.tracing.shells import shell_table
 from mustard.tracing.surfaces import Surfaces
@@ -25,19 +25,26 @@ class Tracer:
     """Finds the paths from satellites to one antenna among some objects."""
 
     def __init__(
-        self, objects: Sequence[SceneObject], antenna_m: ArrayLike, reflections: int = 2, diffraction: bool = True
+        self,
+        objects: Sequence[SceneObject],
+        antenna_m: ArrayLike,
+        reflections: int = 2,
+        diffraction: bool = True,
+        parts: Parts = NO_PARTS,
     ) -> None:
         self._antenna_m = np.array(antenna_m, np.float64)
         self._reflections, self._diffraction, self._object_count = reflections, diffraction, len(objects)
         self._surfaces = Surfaces(objects)
-        self._faces, self._sides = face_tables(objects, self._surfaces.of_object)
+        self._faces, self._sides = face_tables(objects, self._surfaces.of_object, parts)
+        whole = np.arange(len(objects))
+        self._bodies = Bodies(np.r_[whole, parts.owner, NONE], np.r_[whole, len(objects) + parts.number, NONE])
         self._shells = shell_table(objects, self._surfaces.of_object)
         reach_m = np.abs(self._faces["origin"]).max(initial=np.abs(self._antenna_m).max(initial=100.0))
         self._nudge = 2e-14 * float(reach_m)
         self._prepare(np.tile(np.eye(3, 4), (len(objects), 1, 1)))
 
     def _prepare(self, scene_from_object: Floats) -> None:
-        self._scene = placed(self._faces, self._sides, self._shells, scene_from_object)
+        self._scene = placed(self._faces, self._sides, self._shells, scene_from_object[self._bodies.owner[:-1]])
         self._view = survey(self._scene, self._antenna_m, self._nudge, self._reflections, self._diffraction)
         # A guess at the paths and terms of one direction. `paths` raises it if it proves too low.
         bounces = self._view.bounces
@@ -65,7 +72,7 @@ class Tracer:
             self._rows_per_direction[:] = np.maximum(self._rows_per_direction, 1.3 * found.counts / len(directions))
             found = self._search(directions, first, blocked, found.counts + 1)
         rows = found.paths[: first[-1]]
-        return Paths(directions, first, blocked, rows, found.terms, self._scene.faces, self._surfaces)
+        return Paths(directions, first, blocked, rows, found.terms, self._scene.faces, self._surfaces, self._bodies)
 
     def _search(self, directions: Floats, first: Ints, blocked: Bools, room: Ints) -> Found:
         found = Found(Path.table(room[PATHS]), Term.table(room[TERMS]), np.zeros(2, np.int64))

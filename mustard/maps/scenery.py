@@ -1,0 +1,56 @@
+"""The tracer of a scene wherever its objects stand, with the buildings that are near the antenna there."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mustard.arrays import Floats
+from mustard.errors import InputError
+from mustard.scenario.model import Scenario
+from mustard.tracing.facets import NO_PARTS
+from mustard.tracing.tracer import Tracer
+
+if TYPE_CHECKING:
+    from mustard.maps.buildings import Buildings
+    from mustard.maps.nearby import Neighbourhood
+
+_CELLS_KEPT = 8
+
+
+class Scenery:
+    """Faces are worked out once for each cell that the antenna comes to. With no map, that is once."""
+
+    def __init__(self, scenario: Scenario, antenna_m: Floats, buildings: "Buildings | None") -> None:
+        self._scenario, self._antenna_m, self._buildings = scenario, antenna_m, buildings
+        self._maps = list(scenario.maps)
+        self._as_written: dict[Neighbourhood | None, Tracer] = {}
+
+    @property
+    def part_names(self) -> list[str]:
+        """What `Paths.parts` counts: the objects, and then the buildings."""
+        return [*self._scenario.object_names, *(self._buildings.names if self._buildings else ())]
+
+    def tracer(self, scene_from_object: Floats | None) -> Tracer:
+        """With the objects placed by (objects, 3, 4), or else as they are written."""
+        if self._maps and not self._buildings:
+            raise InputError("with no receiver to say where the antenna is, a map needs platform.position or site")
+        near = self.near(scene_from_object)
+        if not (tracer := self._as_written.get(near)):
+            objects, tracing, parts = self._scenario.objects, self._scenario.tracing, near.parts if near else NO_PARTS
+            tracer = Tracer(objects, self._antenna_m, tracing.reflections, tracing.diffraction, parts)
+            self._as_written = dict([*self._as_written.items(), (near, tracer)][-_CELLS_KEPT:])
+        if scene_from_object is None:
+            return tracer
+        if near:
+            scene_from_object = scene_from_object.copy()
+            scene_from_object[self._maps] = scene_from_object[self._maps] @ near.site_from_map
+        return tracer.moved(scene_from_object)
+
+    def near(self, scene_from_object: Floats | None) -> "Neighbourhood | None":
+        """The buildings that count with the objects so placed."""
+        if not self._buildings:
+            return None
+        from mustard.maps.nearby import cell_of, neighbourhood  # shapely is loaded only for a map
+
+        placement = np.eye(3, 4) if scene_from_object is None else scene_from_object[self._maps[0]]
+        return neighbourhood(self._buildings, cell_of((self._antenna_m - placement[:, 3]) @ placement[:, :3]))

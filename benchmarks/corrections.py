@@ -1,15 +1,13 @@
 """What corrections do on a day that the fit has not seen: to the code's multipath, and to RTKLIB's positions."""
 
-import json
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import hatanaka
 import numpy as np
 
-from benchmarks.harness import MUSTARD, SHARED, Row, time_process
+from benchmarks.harness import MUSTARD, SHARED, Row, judged, time_process
 from mustard.arrays import Floats
 
 # folder; for each day, patterns for the observations and the orbits; the least percentages wanted on the second day
@@ -80,8 +78,7 @@ def _station_rows(name: str, folder: Path) -> list[Row]:
     for use in _USES:
         options = "--scenario", site, "--use", use, "-o", corrected
         time_process([*MUSTARD, "correct", raw, *(f"--nav={path}" for path in orbits), *options])
-        judge = sys.executable, "-B", SHARED / "tools/score_correction.py"
-        removed = json.loads(time_process([*judge, raw, corrected, *orbits]).output)
+        removed = judged("score_correction.py", raw, corrected, *orbits)
         work, figures = f"{name}, % removed by {use}", ", ".join(f"{key} {removed[key]}" for key in floors)
         met = all(removed[key] >= floor for key, floor in floors.items())
         target = ", ".join(map(str, floors.values()))

@@ -1,5 +1,6 @@
 """What the benchmarks share: timing of calls and of whole processes, and the peers' own environments."""
 
+import json
 import os
 import statistics
 import subprocess
@@ -9,6 +10,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("MUSTARD_SHARED", ROOT.parent / "shared"))
@@ -67,6 +69,11 @@ def time_process(command: Sequence[object], env: Mapping[str, str] | None = None
             raise RuntimeError(f"{' '.join(map(str, command))} failed:\n{done.stderr[-2000:]}")
         wall_s, cpu_s, peak_mb = map(float, figures.read().split())
     return Run(wall_s, cpu_s, peak_mb, done.stdout)
+
+
+def judged(tool: str, *files: object) -> Any:
+    """What one of the reference data's judges says of these files."""
+    return json.loads(time_process([sys.executable, "-B", SHARED / "tools" / tool, *files]).output)
 
 
 def peer_python(name: str, *requirements: str) -> Path:

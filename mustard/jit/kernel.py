@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 from mustard.jit.store import CheckedFiles
 
@@ -76,7 +77,9 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         self._cache_file = CheckedFiles(Path(self.cache_path), self._impl.filename_base)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        stored = super().load_overload(signature, context)
+        # numba would first import its whole compiler, which takes 0.4 s. Compiled code needs only the runtime.
+        rtsys.initialize(context)
+        stored = self._load_overload(signature, context)
         if stored is None:
             _announce("compiling for this machine; that takes up to a minute, and only the first time")
         return stored

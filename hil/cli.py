@@ -1,5 +1,7 @@
 """The `mustard` command. Command modules import only typer until they run, which keeps `--help` quick."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -95,6 +97,7 @@ def _full_place() -> str:
 def main() -> None:
     """Run a command. Bad input gets one message on standard error and status 2."""
     screen_standard_error(sys.argv[1:])
+    atexit.register(gc.freeze)  # or Python would spend 0.2 s in looking for garbage as it ends
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a station's name may not fit the terminal's encoding
     try:

@@ -90,7 +90,7 @@ def _robust_shift_m(design: Floats, misfit_m: Floats, clock: Ints, weight: Float
     for widening in 4.0 ** np.arange(_ROUNDS)[::-1] if len(clock) else ():
         reduced = _less_clock(np.column_stack([design, misfit_m]), clock, robust)
         normal = reduced.T @ (reduced * robust[:, None])
-        shift_m = np.linalg.lstsq(normal[:3, :3], normal[:3, 3], rcond=None)[0]
+        shift_m = np.linalg.pinv(normal[:3, :3]) @ normal[:3, 3]
         robust = weight / (1 + ((reduced[:, 3] - reduced[:, :3] @ shift_m) / (scale_m * widening)) ** 2)
     return shift_m
 

@@ -49,7 +49,7 @@ class Tracks:
 
     @cached_property
     def direction(self) -> Floats:
-        return unit_vectors(self.az_deg, self.el_deg)
+        return unit_vectors(self.az_deg.astype(np.float64), self.el_deg.astype(np.float64))
 
     def passings(self, queries: Sightlines, own_only: bool) -> Passings:
         """Where other passes of the same signal, which is the queries' layer, go by."""
@@ -63,7 +63,8 @@ class Tracks:
         """`values[:, column]` at the passings, by a cubic through four samples (Catmull and Rom)."""
         at, x = passings.sample, passings.fraction
         a, b, c, d = (
-            values[place, column] for place in (at - self.joined[at - 1], at, at + 1, at + 1 + self.joined[at + 1])
+            values[place, column].astype(np.float64)
+            for place in (at - self.joined[at - 1], at, at + 1, at + 1 + self.joined[at + 1])
         )
         return np.asarray(b + 0.5 * x * (c - a + x * (2 * a - 5 * b + 4 * c - d + x * (3 * (b - c) + d - a))))
 
@@ -77,10 +78,10 @@ class SkyMap:
 
     def __init__(self, tracks: Tracks, values: Floats) -> None:
         self._carrier = tracks.carrier
-        samples = tracks.sightlines._replace(layer=tracks.carrier[tracks.signal])
+        samples = tracks.sightlines._replace(layer=tracks.carrier.astype(tracks.signal.dtype)[tracks.signal])
         self._first, order = sort_into_cells(samples, int(tracks.carrier.max(initial=0)) + 1)
-        self._samples = Sightlines._make(column[order] for column in samples)
-        self._values = values[order]
+        self._samples = Sightlines(*(column[order] for column in samples[:-1]), time_s=np.empty(0))
+        self._values = values[order].astype(np.result_type(values, np.float32), copy=False)
 
     def means(self, queries: Sightlines, columns: Ints, wanted: Bools) -> Floats:
         """(n, k, windows) for `columns` (n, k), from the other satellites. A query's layer is its signal."""

@@ -154,7 +154,10 @@ def _assembled(signals: tuple[str, ...], arrays: dict[str, NDArray[Any]]) -> Err
     fields: dict[str, dict[str, NDArray[Any]]] = {part: {} for part in _PARTS}
     for name, stored in _ARRAYS.items():
         part, field = stored.attribute.split(".")
-        fields[part][field] = arrays[name].astype(_WORKING_TYPES[arrays[name].dtype.kind])
+        is_long = stored.axes[0] == "samples"  # these stay as narrow as they are stored: they are a service's memory
+        fields[part][field] = arrays[name].astype(
+            stored.dtype if is_long else _WORKING_TYPES[arrays[name].dtype.kind], copy=False
+        )
     return ErrorModel(signals, **{part: kind(**fields[part]) for part, kind in _PARTS.items()})
 
 
@@ -168,7 +171,7 @@ def _array(
         raise ValueError(f"{name} has the wrong type")
     if array.shape != tuple(sizes.setdefault(axis, len(array)) if isinstance(axis, str) else axis for axis in axes):
         raise ValueError(f"{name} has the wrong shape")
-    return array.astype(_WORKING_TYPES[array.dtype.kind])
+    return array
 
 
 def _check_values(arrays: dict[str, NDArray[Any]], signals: int) -> None:
@@ -186,5 +189,5 @@ def _check_values(arrays: dict[str, NDArray[Any]], signals: int) -> None:
     for name, array in arrays.items():
         low, high = ranges.get(name, (-1e10, 1e10))
         absent = np.isnan(array) & (name == "aiding.usual_db")
-        if not (absent | ((array >= low) & (array <= high))).all():
+        if not (absent | ((array >= np.float64(low)) & (array <= np.float64(high)))).all():
             raise ValueError(f"{name} is out of range")

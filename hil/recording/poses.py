@@ -78,7 +78,10 @@ def recorded_poses(
     if not np.isfinite(poses.position_ecef_m).any():
         raise InputError("the scenario's trajectory gives no position at any of the observed epochs")
     is_described = travels or attitude_deg is not None or Movement.of(poses).antenna_frame
-    return poses, station, _away(None if is_described else screening.moving, times_s, remarks)
+    # With nothing to apply, it is enough to have said that the positions were solved.
+    is_said = station.position_ecef_m is None and station.position_source == "code solution"
+    told = Remarks() if is_said and not (has_scene or scenario.calibration) else remarks
+    return poses, station, _away(None if is_described else screening.moving, times_s, told)
 
 
 def _away(moving: Bools | None, times_s: Floats, remarks: Remarks) -> Bools:

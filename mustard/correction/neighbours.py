@@ -45,13 +45,11 @@ class Sightlines(NamedTuple):
 
 def sort_into_cells(samples: Sightlines, layers: int) -> Cells:
     ring = ((samples.el_deg + np.float64(90.0)) / _RING_DEG).astype(np.int64)
-    cell = (samples.layer.astype(np.int64) * _RINGS + ring) * _SPOKES + (samples.az_deg / _SPOKE_DEG).astype(
-        np.int64
-    ) % _SPOKES
+    spoke = (samples.az_deg / _SPOKE_DEG).astype(np.int64) % _SPOKES
+    cell = (samples.layer.astype(np.int64) * _RINGS + ring) * _SPOKES + spoke
     counts = np.bincount(cell, minlength=layers * _RINGS * _SPOKES)
-    return Cells(
-        np.concatenate(([0], np.cumsum(counts))).astype(np.int32), np.argsort(cell, kind="stable").astype(np.int32)
-    )
+    first, order = np.concatenate(([0], np.cumsum(counts))), np.argsort(cell, kind="stable")
+    return Cells(first.astype(np.int32), order.astype(np.int32))
 
 
 @subkernel

@@ -67,8 +67,8 @@ class Guard:
         self._against_a_base = bool(mp_gains)
         self._break_even = np.array([break_even_gain((mp_gains or {}).get(name)) for name in SIGNAL_NAMES])
         self._multipath = RunningMultipath()
-        self._sums = np.zeros((4, count))
-        """Fading sums by signal of 1, observed², observed × predicted and predicted², each in independent samples."""
+        self._sums = np.zeros((5, count))
+        """Fading sums by signal, in independent samples: 1, observed², observed × predicted, predicted², merit²."""
         self._seen = np.zeros(count, bool)
         self._harmful = np.zeros(count, bool)
         self._weight = np.ones(count)
@@ -125,16 +125,16 @@ class Guard:
             scale = 1 / np.sqrt(1 + (observed_m**2 + predicted_m**2) / _LARGEST_SAY_M**2)
             observed_m, predicted_m = scale * observed_m, scale * predicted_m
         share = min(step_s / _INDEPENDENT_S, 1.0)
-        for sums, terms in zip(
-            self._sums, (None, observed_m**2, observed_m * predicted_m, predicted_m**2), strict=True
-        ):
-            sums += share * np.bincount(signal, terms, len(sums))
+        # Its sum is positive while the corrections do good.
+        merit = predicted_m * (observed_m - self._break_even.clip(0)[signal] * predicted_m)
+        terms = None, observed_m**2, observed_m * predicted_m, predicted_m**2, merit**2
+        self._sums += share * np.array([np.bincount(signal, term, len(SIGNAL_NAMES)) for term in terms])
 
     def _decide(self, step_s: float) -> None:
         ready = np.flatnonzero((self._sums[0] >= _FEWEST_SAMPLES) & (self._sums[3] > 0))
-        samples, observed, product, predicted = self._sums[:, ready]
-        gain = product / predicted
-        error = np.sqrt(np.maximum(observed - gain * product, 0) / (predicted * samples))
+        product, predicted, merits = self._sums[2:, ready]
+        # The standard error is the sandwich kind, so that a slip of metres is in the doubt as much as in the gain.
+        gain, error = product / predicted, np.sqrt(merits) / predicted
         was_harmful = self._harmful[ready]
         harmful = gain < self._break_even[ready] + np.where(was_harmful, _DOUBT_TO_RESTORE, -_DOUBT_TO_FADE) * error
         self._harmful[ready] = harmful
@@ -152,7 +152,7 @@ class Guard:
         self._notices = [*self._notices[-len(SIGNAL_NAMES) :], notice]
 
     def _status_of(self, number: int) -> SignalStatus:
-        samples, observed, product, predicted = self._sums[:, number]
+        samples, observed, product, predicted = self._sums[:4, number]
         weight = float(self._weight[number])
         judged = samples >= _FEWEST_SAMPLES and observed > 0
         if self._harmful[number]:

@@ -11,6 +11,8 @@ from hil.compare.findings import sentences
 from hil.compare.job import Job, run
 from hil.site.correct import Extras, correct_file
 from hil.site.fit import fit_files
+from mustard.analysis.combinations import Omission
+from mustard.calibration.training import prepare
 from mustard.correction.corrector import Corrector
 from mustard.errors import InputError
 from mustard.scenario.loading import dump_scenario
@@ -112,6 +114,8 @@ def test_a_car_or_a_walker_does_not_stand_and_is_no_site(shared, tmp_path, obser
 def test_a_storm_and_a_forest_are_no_fault(shared, observations, nav):
     recording = load_recording(shared / "data" / observations, shared / "data" / nav)
     assert (recording.faults, recording.movement.stands, recording.away.any()) == ([], True, False)
+    training = prepare(recording.observations, recording.orbits, recording.poses)
+    assert not (training.multipath.omission == Omission.BEYOND_THE_LOOP).any()
 
 
 def test_orbits_that_agree_with_nothing_are_refused(tmp_path):

@@ -81,3 +81,16 @@ def test_weighing_then_learning_each_epoch_equals_one_batch():
         live.learn(part, own)
     assert live.notices()
     np.testing.assert_allclose(np.concatenate(code_m), Guard().apply(observations, predicted).code_m, atol=1e-12)
+
+
+def test_blunders_that_dwarf_the_multipath_raise_no_alarm():
+    recorded, guard = record(site(LAWN), hours=3, step_s=30.0), Guard()
+    clean = recorded.observations
+    predicted = Corrector(site(LAWN)).correct(clean, recorded.sky)
+    code_m = clean.code_m.copy()
+    for epoch in range(40, len(clean.times_s), 40):
+        rows = clean.rows_of(epoch, epoch + 1)
+        row = rows.start + np.abs(predicted.code_m[rows]).argmax()
+        code_m[row] -= 9.0 * np.sign(predicted.code_m[row])
+    guard.apply(replace(clean, code_m=code_m), predicted)
+    assert not guard.notices()

@@ -7,7 +7,7 @@ stream differ only in how they come by a code solution.
 """
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import deque
 from typing import NamedTuple
 
@@ -15,18 +15,22 @@ import numpy as np
 
 from drivers.messages.types import AttitudeReport, Course, PositionReport
 from mustard.arrays import Floats
+from mustard.frames import ecef_from_local, geodetic_from_ecef
+from mustard.motion import rates
 from mustard.motion.platform import Motion
+from mustard.motion.rates import SAME_EPOCH_S
+from mustard.motion.rotations import turned
 from mustard.scenario.model import Scenario
 
 FRESH_S = 2.5
 """A report counts for this long either side of its time."""
-SAME_EPOCH_S = 0.012
-"""A receiver's raw time tag may be 9 ms off the round time that its solutions carry."""
 GIVEN, COURSE = "given pose", "course"
 """These stand beside the names of messages."""
 _SLOWEST_COURSE_M_S = 0.5
 """A receiver's velocity errs by 0.1 m/s or so, which turns a slower course by over 10°."""
 _USUAL_ACCELERATION_M_S2 = 1.0
+_NOISE_M_S = 0.1, 0.2
+"""A reported speed, and a reported climb, of less than this is that of a receiver that stands."""
 
 
 class GivenPose(NamedTuple):
@@ -82,6 +86,17 @@ class Reports:
         share = (time_s - times_s[second]) / (times_s[second] - times_s[second - 1])
         return np.asarray(self._values[second] + min(share, 1.0) * change)
 
+    def latest(self, times_s: Floats, jitter: rates.Jitter | None = None) -> Floats:
+        """The last report at each time or, with `jitter`, the rate that led to it; NaN where it is stale."""
+        first = bisect_left(self._times_s, times_s.min() - (rates.STEPS + 1) * FRESH_S)
+        recent = slice(first, bisect_right(self._times_s, times_s.max() + SAME_EPOCH_S))
+        known_s, values = np.array(self._times_s[recent]), np.array(self._values[recent])
+        if not len(known_s):
+            return np.full((len(times_s), 3), np.nan)
+        if jitter:
+            values = rates.measured_rates(known_s, values, jitter, FRESH_S)
+        return rates.latest(known_s, values, times_s, FRESH_S)
+
     def straying_m(self, time_s: float) -> float:
         """For positions: how far the platform may be from what `at` gives, through having moved since the report."""
         place = bisect_left(self._times_s, time_s)
@@ -104,6 +119,8 @@ class PoseSources:
         self.needs_exact_position = motion.needs_position and any(body.fixed_to == "site" for body in scenario.objects)
         """A direction hardly changes over a kilometre, but the way to a nearby wall does over a centimetre."""
         self.fixes, self._given = Reports(kept), Reports(kept)
+        self._velocities_m_s = Reports(kept)
+        """East, north and up."""
         self._sigmas_m: dict[str, Reports] = {}
         self.attitudes: dict[str, Reports] = {}
         """By the kind of message."""
@@ -127,6 +144,8 @@ class PoseSources:
 
     def add_course(self, course: Course) -> None:
         """At a halt the last heading holds."""
+        if math.isfinite(course.speed_m_s):
+            self._velocities_m_s.add(course.time_s, _without_noise(course))
         if course.speed_m_s > _SLOWEST_COURSE_M_S and math.isfinite(course.direction_deg):
             self._heading_deg = course.direction_deg
         if self.motion.follows_course and math.isfinite(self._heading_deg + course.speed_m_s):
@@ -174,6 +193,27 @@ class PoseSources:
                 return math.hypot(sigma_m[0], positions.straying_m(time_s)) if sigma_m[0] else 0.0
         return 0.0
 
+    def velocity_ecef_m_s(self, times_s: Floats, position_ecef_m: Floats | None) -> Floats | None:
+        """That of the given positions, else the reported one, else that of the fixes. None if it does not matter."""
+        if position_ecef_m is None or not self.needs_exact_position:
+            return None
+        local = ecef_from_local(*geodetic_from_ecef(position_ecef_m)[:2])
+        own_m_s = turned(local.swapaxes(-1, -2), self.fixes.latest(times_s, rates.OF_POSITION_M))
+        reported_m_s = self._velocities_m_s.latest(times_s)
+        local_m_s = np.where(np.isnan(reported_m_s), own_m_s, reported_m_s)
+        local_m_s[:, 2] = np.nan_to_num(local_m_s[:, 2])
+        given_m_s = self._given.latest(times_s, rates.OF_POSITION_M)
+        return np.where(np.isnan(given_m_s), turned(local, local_m_s), given_m_s)
+
+    def attitude_rate_deg_s(self, times_s: Floats) -> Floats | None:
+        """From the same reports as `attitude_deg`."""
+        if not self.attitudes:
+            return None
+        found = np.array([reports.latest(times_s, rates.OF_ATTITUDE_DEG) for reports in self.attitudes.values()])
+        precedence = np.array([[4 if source == GIVEN else 1] for source in self.attitudes])
+        chosen = (precedence * np.isfinite(found).sum(axis=-1)).argmax(axis=0)
+        return np.nan_to_num(found[chosen, np.arange(len(times_s))])
+
     def attitude_deg(self, time_s: float) -> Floats | None:
         """Heading, pitch and roll; NaN if all reports are stale, and None if there never was one."""
         if GIVEN in self.attitudes and (given_deg := self.attitudes[GIVEN].at(time_s)) is not None:
@@ -182,3 +222,11 @@ class PoseSources:
         if fresh:
             return max(fresh, key=lambda angles: np.isfinite(angles).sum())
         return np.full(3, np.nan) if self.attitudes else None
+
+
+def _without_noise(course: Course) -> Floats:
+    """East, north and up; NaN for what was not reported."""
+    direction_rad = math.radians(course.direction_deg)
+    level_m_s = course.speed_m_s * math.sin(direction_rad), course.speed_m_s * math.cos(direction_rad)
+    stands, is_level = course.speed_m_s < _NOISE_M_S[0], abs(course.climb_m_s) < _NOISE_M_S[1]
+    return np.array([*((0.0, 0.0) if stands else level_m_s), 0.0 if is_level else course.climb_m_s])

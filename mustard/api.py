@@ -72,10 +72,12 @@ def sky_from(
     horizontal_sigma_m: ArrayLike,
     attitude_deg: ArrayLike | None = None,
     velocity_ecef_m_s: ArrayLike | None = None,
+    attitude_rate_deg_s: ArrayLike | None = None,
 ) -> Sky:
     """The sky for a `Corrector`, from the antenna's position, its sigma along each level axis, and the attitude.
 
     Each is one value, or one for each epoch. The attitude is heading, pitch and roll. NaN is a pose that is unknown.
+    The velocity and the attitude's rate give the rays their Doppler; left out, each counts as 0.
     """
     motion, epochs = _predictor_for(scenario).motion, len(observations.times_s)
     motion.require_open(True, attitude_deg is not None)
@@ -87,11 +89,17 @@ def sky_from(
         raise InputError("position_ecef_m lies deep inside the Earth; it takes Earth-fixed metres")
     if not (sigma_m >= 0)[np.isfinite(position_m).all(axis=1)].all():
         raise InputError("horizontal_sigma_m must be 0 or more wherever there is a position")
-    angles_deg, velocity_m_s = (
-        None if given is None else _by_epoch(name, given, (epochs, 3))
-        for name, given in (("attitude_deg", attitude_deg), ("velocity_ecef_m_s", velocity_ecef_m_s))
+    optional = {
+        "attitude_deg": attitude_deg,
+        "velocity_ecef_m_s": velocity_ecef_m_s,
+        "attitude_rate_deg_s": attitude_rate_deg_s,
+    }
+    angles_deg, velocity_m_s, turning_deg_s = (
+        None if given is None else _by_epoch(name, given, (epochs, 3)) for name, given in optional.items()
     )
-    poses = motion.poses(observations.times_s, position_m, angles_deg, np.nan_to_num(sigma_m), velocity_m_s)
+    poses = motion.poses(
+        observations.times_s, position_m, angles_deg, np.nan_to_num(sigma_m), velocity_m_s, turning_deg_s
+    )
     return look_at(observations, orbits, poses)
 
 

@@ -130,9 +130,8 @@ class Predictor:
         """Compile or load the kernels now, so that the first epoch does not wait for them."""
         direction = np.array([[0.0, 0.6, 0.8]])
         self.errors(direction, "G1C")
-        excess_rates_m_s(
-            self.tracer.paths(direction), np.zeros((1, len(self.scenario.objects), 3, 4)), np.zeros(1, int)
-        )
+        objects = self.scenario.objects
+        excess_rates_m_s(self.tracer.paths(direction), objects, np.zeros((1, len(objects), 3, 4)), np.zeros(1, int))
 
     def predict(self, observations: Observations, sky: Sky) -> Prediction:
         """The error of each row, with the scene as it stands at that row's epoch."""
@@ -221,7 +220,9 @@ class Predictor:
             distinct, one_row, index = np.unique(direction_of_row[rows], return_index=True, return_inverse=True)
             paths = stage.tracer.paths(directions[distinct])
             if stage.velocities is not None and stage.epoch is not None:
-                rates_m_s = excess_rates_m_s(paths, stage.velocities, stage.epoch[chunk][one_row])
+                rates_m_s = excess_rates_m_s(
+                    paths, self.scenario.objects, stage.velocities, stage.epoch[chunk][one_row]
+                )
             self._receive(paths, rates_m_s, index, rows, links)
 
         in_chunks(work, len(stage.rows), stage.tracer.batch_size)

@@ -59,10 +59,12 @@ class Course(NamedTuple):
     direction_deg: float
     """Clockwise from true north."""
     speed_m_s: float
+    climb_m_s: float = math.nan
 
     @classmethod
-    def of(cls, time_s: float, east_m_s: float, north_m_s: float) -> "Course":
-        return cls(time_s, math.degrees(math.atan2(east_m_s, north_m_s)) % 360, math.hypot(east_m_s, north_m_s))
+    def of(cls, time_s: float, east_m_s: float, north_m_s: float, up_m_s: float = math.nan) -> "Course":
+        direction_deg = math.degrees(math.atan2(east_m_s, north_m_s)) % 360
+        return cls(time_s, direction_deg, math.hypot(east_m_s, north_m_s), up_m_s)
 
 
 @dataclass(frozen=True, eq=False)

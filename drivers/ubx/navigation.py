@@ -78,7 +78,7 @@ def _fix(fix: Fields, clock: StreamClock) -> list[Report]:
         raise ValueError("its latitude is impossible")
     position_ecef_m = ecef_from_geodetic(fix.lat, fix.lon, fix.height * 1e-3)
     sigma_m = fix.hAcc * 1e-3 / math.sqrt(2)  # hAcc covers both level axes
-    course = Course.of(time_s, fix.velE * 1e-3, fix.velN * 1e-3)
+    course = Course.of(time_s, fix.velE * 1e-3, fix.velN * 1e-3, fix.velD * -1e-3)
     return [PositionReport(time_s, position_ecef_m, fix.identity, sigma_m, course)]
 
 

@@ -18,7 +18,7 @@ from mustard.scenario.model import Scenario
 
 LONGEST_WAIT_S = 0.25
 """An epoch waits at most this long for a report that belongs to it and follows it in the stream."""
-_KEPT_REPORTS = 256
+_KEPT_REPORTS = 1024
 
 _SOLVING_STEP_S = 0.95
 _STANDING_WITHIN_M = 1.0
@@ -79,7 +79,9 @@ class PoseFinder:
         """Working out the local axes is a tenth of an epoch's delay, so a level platform keeps them while it stands."""
         sigma_m = self.sources.position_sigma_m(float(times_s[0]))
         if position_ecef_m is None or attitude_deg is not None or not self._may_stand:
-            return self._motion.poses(times_s, position_ecef_m, attitude_deg, sigma_m)
+            velocity_m_s = self.sources.velocity_ecef_m_s(times_s, position_ecef_m)
+            turning_deg_s = self.sources.attitude_rate_deg_s(times_s)
+            return self._motion.poses(times_s, position_ecef_m, attitude_deg, sigma_m, velocity_m_s, turning_deg_s)
         if not (self._standing and math.dist(position_ecef_m, self._standing.position_ecef_m[0]) < _STANDING_WITHIN_M):
             self._standing = self._motion.poses(times_s, position_ecef_m)
         at_m, sigmas_m = position_ecef_m[None], np.array([sigma_m])

@@ -63,7 +63,8 @@ def recorded_poses(
         lack = "the scenario takes the attitude from the receiver, and these files report none"
         raise InputError(f"{lack} that is good: {'; '.join(refusals)}" if refusals else lack)
     sigma_m = [sources.position_sigma_m(time_s) for time_s in times_s.tolist()] if sources.fixes else 0.0
-    poses = motion.poses(times_s, position_m, attitude_deg, sigma_m)
+    velocity_m_s, turning_deg_s = sources.velocity_ecef_m_s(times_s, position_m), sources.attitude_rate_deg_s(times_s)
+    poses = motion.poses(times_s, position_m, attitude_deg, sigma_m, velocity_m_s, turning_deg_s)
 
     if not motion.needs_position and not travels and station.position_ecef_m and has_scene:
         apart_m = float(np.linalg.norm(poses.position_ecef_m[0] - station.position_ecef_m))

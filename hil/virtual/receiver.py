@@ -19,7 +19,7 @@ from mustard.arrays import Floats
 from mustard.errors import InputError, suggestion
 from mustard.motion.origin import fixed_ecef_m
 from mustard.motion.platform import Motion
-from mustard.motion.poses import Poses
+from mustard.motion.poses import MOMENT_S, Poses
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 from mustard.orbits.ephemeris import KeplerEphemeris
@@ -93,8 +93,11 @@ class VirtualReceiver:
 
     def poses_at(self, times_s: Floats) -> Poses:
         """The truth about the platform."""
-        attitude_deg = sway_deg(times_s - self._start_s) if self._sways else None
-        return self._motion.poses(times_s, self._site_ecef_m, attitude_deg)
+        if not self._sways:
+            return self._motion.poses(times_s, self._site_ecef_m)
+        attitude_deg, before_deg = (sway_deg(times_s - self._start_s - ago_s) for ago_s in (0.0, MOMENT_S))
+        rate_deg_s = ((attitude_deg - before_deg + 180.0) % 360.0 - 180.0) / MOMENT_S
+        return self._motion.poses(times_s, self._site_ecef_m, attitude_deg, attitude_rate_deg_s=rate_deg_s)
 
     def __iter__(self) -> Iterator[Burst]:
         run = self._run
@@ -127,8 +130,7 @@ class VirtualReceiver:
 
     def _reports(self, times_s: Floats, synthesis: Synthesis) -> Iterator[list[bytes]]:
         poses, sky = synthesis.sky.poses, synthesis.sky
-        before_m, after_m = (self.poses_at(times_s + step_s).position_ecef_m for step_s in (-0.125, 0.125))
-        velocities_m_s = np.nan_to_num(after_m - before_m) / 0.25
+        velocities_m_s = np.nan_to_num(poses.velocity_ecef_m_s)
         attitudes_deg = frames.attitude_deg(poses.local_from_scene)
         satellites = np.bincount(sky.sightings.epoch[np.unique(sky.sighting)], minlength=len(times_s))
         for time_s, position_m, velocity_m_s, attitude_deg, count in zip(

@@ -18,6 +18,8 @@ class Sighted:
     signal: str
     az_deg: float | None
     el_deg: float | None
+    lost: bool
+    """The scene leaves too little of this signal to be tracked, and so predicts nothing of it."""
 
 
 @dataclass
@@ -70,6 +72,7 @@ def _report(result: EpochResult) -> EpochReport:
         observations.satellite.tolist(),
         observations.signal.tolist(),
         *(numbers(angles_deg, 4) for angles_deg in result.look_deg),
+        applied.lost.tolist(),
         *(numbers(np.nan_to_num(errors_m), 7) for errors_m in (applied.code_m, applied.carrier_m)),
         numbers(applied.code_sigma_m, 4),
         applied.blocked.tolist(),
@@ -80,7 +83,7 @@ def _report(result: EpochResult) -> EpochReport:
     return EpochReport(
         gpstime.iso(result.time_s),
         [Corrected(*row) for has_prediction, row in rows if has_prediction],
-        [Sighted(*row[:4]) for has_prediction, row in rows if not has_prediction],
+        [Sighted(*row[:5]) for has_prediction, row in rows if not has_prediction],
         result.reason,
         _pose(result.pose) if result.pose else None,
     )

@@ -19,10 +19,14 @@ class Corrections:
     """The scene hides the satellite, so what was tracked is a reflection or a diffraction."""
     carrier_sigma_m: Floats = field(default_factory=lambda: np.empty(0))
     """The same for the carrier. Left out, it is unknown."""
+    lost: Bools = field(default_factory=lambda: np.empty(0, bool))
+    """The scene leaves too little of the signal to be tracked, and so predicts nothing of what was."""
 
     def __post_init__(self) -> None:
         if not len(self.carrier_sigma_m):
             object.__setattr__(self, "carrier_sigma_m", np.full(len(self.code_m), np.nan))
+        if not len(self.lost):
+            object.__setattr__(self, "lost", np.zeros(len(self.code_m), bool))
 
     def withheld(self, code: Bools, carrier: Bools) -> "Corrections":
         """With those rows' codes and carriers passed through."""

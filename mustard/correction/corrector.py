@@ -97,7 +97,7 @@ class Corrector:
         carrier_m = scene.carrier_m * (self.calibration is None)
         code_sigma_m = np.hypot(noise_m, _UNCONFIRMED_SHARE * scene_m)
         carrier_sigma_m = np.hypot(_CARRIER_PER_CODE_NOISE * noise_m, _UNCONFIRMED_SHARE * scene.carrier_m)
-        corrections = Corrections(code_m, carrier_m, code_sigma_m, scene.blocked, carrier_sigma_m)
+        corrections = Corrections(code_m, carrier_m, code_sigma_m, scene.blocked, carrier_sigma_m, lost=scene.lost)
         if not self.calibration:
             return corrections
         code, carrier = self._learnt

@@ -158,6 +158,8 @@ class Motion:
             at_m, velocity_m_s = self._origin.state(times)
             sigma_m = self._origin.sigma_m(times) if isinstance(self._origin, Trajectory) else 0.0
             moving_m_s = (at_m - self._origin.state(times - MOMENT_S)[0]) / MOMENT_S
+            if isinstance(self._origin, Trajectory) and np.any(sigma_m):
+                moving_m_s[self._origin.only_jitters(times)] = 0.0
         elif self._fixed_ecef_m is not None:
             at_m, moving_m_s = self._fixed_ecef_m, _STILL
         else:

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from mustard import frames
-from mustard.arrays import Floats
+from mustard.arrays import Bools, Floats
 from mustard.errors import Remarks
+from mustard.motion import rates
 from mustard.motion.positions import position_table, positions_ecef_m, sigmas_m
 from mustard.motion.series import samples_of
 from mustard.parsing.tables import Table
@@ -15,6 +16,8 @@ from mustard.scenario.platform import PositionSeries
 _LOWEST_ORBIT_M = frames.EARTH_RADIUS_M + 100e3
 _ORBIT_SPLINE_DEGREE = 7
 _SLOWEST_COURSE_M_S = 0.2
+_JITTER_SIGMAS = 8.0
+"""A step between two fixes is 3.5 level sigmas long, as an RMS, if the height is twice as poor."""
 
 
 class Trajectory:
@@ -61,6 +64,13 @@ class Trajectory:
     def sigma_m(self, times_s: Floats) -> Floats:
         """Along each level axis; 0 where there is no position."""
         return np.nan_to_num(self._sigmas.linear(times_s)[:, 0])
+
+    def only_jitters(self, times_s: Floats) -> Bools:
+        """Whether the path up to each time is within its own sigma of standing, and keeps no direction."""
+        step_s = max(self.step_s, rates.SHORTEST_STEP_S)
+        steps_m = -np.diff([self.samples.linear(times_s - back * step_s) for back in range(rates.STEPS + 1)], axis=0)
+        within = np.linalg.norm(steps_m[0], axis=-1) < _JITTER_SIGMAS * self.sigma_m(times_s)
+        return np.asarray(within & np.isfinite(steps_m).all(axis=(0, 2)) & ~rates.is_steady(steps_m))
 
     def _courses(self) -> Floats:
         """The level velocity on leaving each row."""

@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 import mustard
+from mustard.antenna.model import Antenna
+from mustard.frames import unit_vectors
 from mustard.jit import threads
+from mustard.prediction import Predictor
 from mustard.signals import SIGNALS
 from mustard.tracing.tracer import Tracer
 
@@ -85,3 +88,37 @@ def test_bad_arguments_are_named():
         mustard.predict(scene(), 0, 45, "L1")
     with pytest.raises(mustard.InputError, match="one shape"):
         mustard.predict(scene(), [0, 1], [1, 2, 3], "G1C")
+
+
+@pytest.mark.parametrize("preset", ["ideal", "geodetic", "u-blox"])
+def test_a_blocked_boc_signal_is_tracked_on_its_main_peak(preset):
+    tracing, el_deg = {"diffraction": False, "reflections": 1}, np.arange(10, 56)
+    tall = {
+        "shape": "polygon",
+        "vertices_m": [[-50, -90, 0], [50, -90, 0], [50, -90, 400], [-50, -90, 400]],
+        "material": "conductor",
+    }
+    canyon = scene(
+        wall(0.3, 2.8),
+        tall,
+        tracing=tracing,
+        receiver={"preset": preset},
+        antenna={"position_m": [0, 0, 2], "pattern": "turnstile"},
+    )
+    error = mustard.predict(canyon, 0, el_deg, "E1C")
+    assert error.blocked.all()
+    np.testing.assert_allclose(error.code_m, 2 * 90 * np.cos(np.radians(el_deg)), atol=1e-3)
+
+
+def test_a_signal_too_weak_to_track_is_lost():
+    behind_a_wall, el_deg = scene(wall(3, 30)), np.arange(5, 90, 2)
+    error, every = (
+        mustard.predict(behind_a_wall, 0, el_deg, "G1C"),
+        Predictor(behind_a_wall, margin_db=np.inf).errors(unit_vectors(0, el_deg), "G1C"),
+    )
+    level_db = every.cn0_db + Antenna(behind_a_wall.antenna).gain_db(unit_vectors(0, el_deg), 1575.42e6)
+    assert not every.lost.any()
+    assert error.lost.any()
+    assert (error.blocked & ~error.lost).any()
+    np.testing.assert_array_equal(error.lost, level_db < -25)
+    np.testing.assert_array_equal(np.isnan([error.code_m, error.carrier_m, error.cn0_db]), [error.lost] * 3)

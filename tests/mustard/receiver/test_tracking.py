@@ -1,9 +1,12 @@
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
 
 import mustard
 from mustard.receiver.correlation import correlate, correlation_of
+from tests.support.loops import run_loops
 
 C = 299_792_458.0
 NS = 1e-9
@@ -78,8 +81,61 @@ def test_filtered_correlation_equals_the_integral_of_its_spectrum(lag_chips):
         ({"carrier": "lock"}, "did you mean 'locked'"),
         ({"half_spacing_s": 48}, "between 0 and chip_s"),
         ({"bandwidth_hz": 0}, "must be positive"),
+        ({"dll_hz": 0}, "dll_hz must be positive"),
+        ({"coherent_s": 10}, "is unstable"),
+        ({"pll_hz": np.nan}, "pll_hz must be positive"),
     ],
 )
 def test_a_bad_setting_is_named(setting, words):
     with pytest.raises(mustard.InputError, match=words):
         mustard.track([NS], [0.1], **{"chip_s": 98 * NS, "half_spacing_s": 48 * NS} | setting)
+
+
+CA_CODE = {"chip_s": 1 / 1.023e6, "half_spacing_s": 48 * NS}
+
+
+def random_rays(count, total=0.3):
+    random = np.random.default_rng(count)
+    ratio = random.rayleigh(size=count) * np.exp(2j * np.pi * random.random(count))
+    return random.uniform(1, 30, count), total * ratio / np.linalg.norm(ratio), random.normal(0, 3, count)
+
+
+@pytest.mark.parametrize("carrier", ["locked", "direct"])
+@pytest.mark.parametrize("count", [1, 5, 60])
+def test_a_vanishing_doppler_gives_the_errors_of_none(count, carrier):
+    excess_m, ratio, doppler_hz = random_rays(count)
+    still, zero, slow = (
+        astuple(mustard.track(excess_m / C, ratio, **CA_CODE, carrier=carrier, doppler_hz=given))
+        for given in (None, 0 * doppler_hz, 1e-8 * doppler_hz)
+    )
+    assert zero == still
+    np.testing.assert_allclose(slow, still, atol=1e-6)
+
+
+@pytest.mark.parametrize("count", [3, 60])
+def test_several_rays_that_turn_give_the_errors_of_loops_run_in_time(count):
+    excess_m, ratio, doppler_hz = random_rays(count)
+
+    def rays_at(times_s):
+        turned = np.append(1, ratio) * np.exp(2j * np.pi * np.append(0, doppler_hz) * times_s[:, None])
+        return np.broadcast_to(np.append(0, excess_m), turned.shape), turned
+
+    times_s, code_m, phase_rad = run_loops(rays_at, 6.0)[:, 300:]
+    still, found = (
+        mustard.track(excess_m / C, rays_at(times_s)[1][:, 1:], **CA_CODE, doppler_hz=given)
+        for given in (None, doppler_hz)
+    )
+    assert np.sqrt(np.mean((found.code_m - code_m) ** 2)) < 0.15 * still.code_m.std()
+    assert np.sqrt(np.mean((found.phase_rad - phase_rad) ** 2)) < 0.15 * still.phase_rad.std()
+
+
+def test_a_quick_ray_adds_its_power_and_no_fringes():
+    ratio = 0.5 * np.exp(1j * np.arange(7))[:, None]
+    found = mustard.track(0.0, ratio, **CA_CODE, doppler_hz=20.0, coherent_s=0.001, dll_hz=0.1)
+    np.testing.assert_allclose(found.amplitude**2, 1.25, atol=0.005)
+
+
+def test_the_loops_follow_the_strongest_ray_that_they_see():
+    near, far = (mustard.track(delay_s, 2j, **CA_CODE, doppler_hz=100.0) for delay_s in (20 * NS, 3000 * NS))
+    assert (near.code_m, near.phase_rad) == pytest.approx((20 * NS * C, np.pi / 2))
+    assert (far.code_m, far.phase_rad, far.amplitude) == pytest.approx((0, 0, 1))

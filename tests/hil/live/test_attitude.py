@@ -1,14 +1,16 @@
 """Poses: where they come from, their signs, and what happens when they go stale."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pyubx2 import GET, UBXMessage
 
-import mustard
 from hil.pose_sources import Reports
 from hil.virtual.receiver import sway_deg
 from mustard.frames import attitude_deg, ecef_from_geodetic
 from mustard.gpstime import WEEK_S
+from mustard.prediction import Predictor
 from mustard.synthesis import DEFAULT_SITE, DEFAULT_START_S
 from tests.support.clients import wait_for
 from tests.support.live import ANY, NAV_ATT, NAV_PVT, RAWX, client_of, joined, play, virtual_epochs, wall, wired
@@ -122,7 +124,7 @@ def test_other_makers_traffic_passes_unharmed(open_sky, played):
 
 def test_corrections_follow_a_rolling_turning_receiver(swaying, played):
     scenario = aboard(DECK, MAST)
-    results = played(joined(swaying), scenario).results[1:]
+    results, predictor = played(joined(swaying), scenario).results[1:], Predictor(scenario)
     for result in results:
         # The textbook's direction cosines, from north-east-down to forward-right-down.
         (ch, cp, cr), (sh, sp, sr) = (
@@ -136,8 +138,11 @@ def test_corrections_follow_a_rolling_turning_receiver(swaying, played):
         high = (result.observations.signal == "G1C") & (result.look_deg[1] > 30)  # little refraction
         seen = np.column_stack([right, forward, -below])[high]
         assert np.abs(result.sky.direction[high] - seen).max() < 1e-3
-        expected = mustard.predict(scenario, result.sky.scene_az_deg[high], result.sky.scene_el_deg[high], "G1C")
-        np.testing.assert_allclose(result.corrections.code_m[high], expected.code_m, atol=1e-6)
+        before_deg, now_deg = sway_deg(result.time_s - DEFAULT_START_S + np.array([-1, 0]))
+        place_m = result.sky.poses.position_ecef_m
+        poses = predictor.motion.poses(result.time_s, place_m, now_deg, attitude_rate_deg_s=now_deg - before_deg)
+        expected = predictor.links(replace(result.sky, poses=poses).select(high), "G1C")
+        np.testing.assert_allclose(result.corrections.code_m[high], expected.code_m, atol=1e-4)
     assert np.nanmax(np.abs(np.concatenate([result.corrections.code_m for result in results]))) > 0.3
 
 

@@ -70,6 +70,10 @@ class Remarks:
         for remark in remarks:
             self.add(remark.text, remark.file, remark.line, remark.count)
 
+    def add_new(self, remarks: Iterable[Remark]) -> None:
+        """For work that was done again: what has been said is not counted twice."""
+        self.extend([remark for remark in remarks if (remark.file, remark.text) not in self._known])
+
     def __iter__(self) -> Iterator[Remark]:
         return iter(self._known.values())
 

@@ -15,12 +15,13 @@ from mustard.errors import InputError
 from mustard.frames import EARTH_RATE_RAD_S, geodetic_from_ecef
 from mustard.gpstime import from_calendar
 from mustard.motion.poses import Poses
+from mustard.motion.settling import lacks_site
 from mustard.observations import Observations, Station
 from mustard.orbits.catalogue import Orbits
 from mustard.prediction import Prediction, Predictor
 from mustard.receiver.smoothing import Smoother
 from mustard.scenario.model import Scenario
-from mustard.scenario.platform import Platform, Site
+from mustard.scenario.platform import Site
 from mustard.signals import SIGNALS, SPEED_OF_LIGHT_M_S, signal_named
 from mustard.sky import Sky, look
 
@@ -40,10 +41,14 @@ _L1 = SIGNALS["G1C"]
 _RATE_STEP_S = 0.0625
 
 
-def stand_in_site(platform: Platform) -> Site:
-    """Where a simulation puts a platform whose position is left to the receiver."""
+def stand_in_site(scenario: Scenario) -> Site:
+    """Where a simulation puts a platform whose position is left to the receiver. With a map, that is its middle."""
     lat_deg, lon_deg, height_m = DEFAULT_SITE
-    return platform.site or Site(lat_deg=lat_deg, lon_deg=lon_deg, height_m=height_m)
+    if lacks_site(scenario):
+        from mustard.maps.plan import plan_of  # shapely is loaded only for a map
+
+        (lat_deg, lon_deg), height_m = plan_of(next(iter(scenario.maps.values()))).middle_deg, 0.0
+    return scenario.platform.site or Site(lat_deg=lat_deg, lon_deg=lon_deg, height_m=height_m)
 
 
 @dataclass(frozen=True)

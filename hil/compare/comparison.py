@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hil.compare.buildings import Reflecting, reflecting
 from hil.compare.directions import follow_sky
 from hil.compare.forecast import Forecaster, prediction_kind
 from hil.compare.reflections import Reflections
@@ -37,6 +38,13 @@ class Comparison:
     @property
     def prediction(self) -> str | None:
         return prediction_kind(self.scenario)
+
+    @cached_property
+    def reflecting(self) -> list[Reflecting]:
+        """Empty unless the scenario has a map."""
+        if not (self.scenario and self.scenario.maps):
+            return []
+        return reflecting(self.scenario, self.recording, self.selection.mask_deg)
 
     @property
     def series(self) -> Series:

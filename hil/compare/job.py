@@ -35,7 +35,9 @@ def run(job: Job, advance: Callable[[float], None] = lambda done: None) -> Data:
     with Outputs([*job.observations, *job.nav, *scenario_files(job.scenario, scenario)]) as outputs:
         staged = outputs.claim_in(job.folder, "summary.json", "report.html", *["series.csv"] * job.series)
         recording = load_recording(job.observations, job.nav, scenario, job.systems, job.date)
-        comparison = analyse(recording, scenario, job.selection, lambda done: advance(0.2 + 0.6 * done))
+        comparison = analyse(
+            recording, scenario and recording.scenario, job.selection, lambda done: advance(0.2 + 0.6 * done)
+        )
         summary = summarise(comparison)
         text = json.dumps(summary, indent=1, allow_nan=False)
         staged["summary.json"].write_text(text + "\n", "utf-8")

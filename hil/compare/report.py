@@ -42,6 +42,10 @@ def write_report(path: Path, comparison: Comparison, summary: Data, source: str)
     _add_sky(report, comparison)
     _add_passes(report, comparison)
     _add_reflectors(report, comparison)
+    if comparison.reflecting:
+        text = "By the scene: each one's share of the indirect power at L1. A ray that meets two counts for both."
+        report.heading("Which buildings reflect", text)
+        report.table(("Name", "Power (%)"), ((one.name, f"{one.power_percent:.1f}") for one in comparison.reflecting))
     if comparison.prediction:
         _add_agreement(report, summary)
     report.notes(summary["remarks"])

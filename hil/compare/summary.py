@@ -49,6 +49,7 @@ def summarise(comparison: Comparison) -> Data:
         "all_signals": _all_signals(comparison),
         "signals": {name: _signal(comparison, name) for name in comparison.signals},
         "reflectors": [asdict(reflector) for reflector in comparison.reflections.reflectors],
+        "reflecting": [asdict(one) for one in comparison.reflecting],
         "clock_jumps": comparison.results.conditions.jumps.counts,
         "faults": [*comparison.recording.faults, *impossible_samples(comparison)],
         "remarks": [*map(str, comparison.remarks), *impossible_samples(comparison), *caveats(comparison)],

@@ -13,6 +13,7 @@ from mustard.correction.guard import Guard
 from mustard.correction.prefetch import RecentSignals
 from mustard.motion.platform import Motion
 from mustard.motion.poses import Poses
+from mustard.motion.settling import lacks_site, unsettled
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 from mustard.scenario.model import Scenario
@@ -62,7 +63,7 @@ class Engine:
         self._settings, self._orbits = settings, orbits
         self.corrector: Corrector | None = None
         self.guard: Guard | None = None
-        scenario = settings.scenario or Scenario(format=1)
+        scenario = unsettled(settings.scenario or Scenario(format=1))
         self.motion = Motion(scenario)
         self.poses = PoseFinder(scenario, self.motion)
         self._last_poses: Poses | None = None
@@ -72,6 +73,9 @@ class Engine:
     def install(self, corrector: Corrector | None) -> None:
         """Between two epochs. The guard starts again, for what it knew was of other corrections."""
         self.corrector = corrector
+        if corrector and self._settings.scenario and lacks_site(self._settings.scenario):
+            self.motion = corrector.predictor.motion
+            self.poses = PoseFinder(corrector.predictor.scenario, self.motion)
         self.guard = Guard(corrector.mp_gains) if corrector and self._settings.guard else None
 
     def process(self, observations: Observations) -> EpochResult:

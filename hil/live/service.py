@@ -29,14 +29,16 @@ from hil.live.outgoing import Outgoing
 from hil.live.outlets import Outlets
 from hil.live.relay.relay import Relay
 from hil.live.settings import Settings
+from hil.live.siting import SiteFinder
 from hil.live.status import CalibrationStatus, GuardStatus, Latency, SourceStatus, Stage, Status
 from hil.live.warm_up import warm_up
 from hil.output.files import Outputs
 from hil.output.provenance import scenario_files
 from mustard.correction.corrector import Corrector
 from mustard.delivery.onto_base import Transfer
-from mustard.errors import InputError
+from mustard.errors import InputError, Remarks
 from mustard.gpstime import DAY_S, iso
+from mustard.motion.settling import lacks_site, unsettled
 from mustard.orbits.catalogue import Orbits
 from mustard.scenario.model import Scenario
 
@@ -93,6 +95,8 @@ class Service:
             supervisor.before_hanging_up = self._finish_relaying
         self._diagnostics = Diagnostics(self._loop, self._store.orbits, is_live=not source.is_recording)
         self.keeper: Keeper | None = None
+        given = settings.scenario
+        self._site_finder = SiteFinder(given, self.engine) if given and lacks_site(given) else None
         self._prepared: deque[tuple[Corrector | None, Transfer | None]] = deque(maxlen=1)
         self._loop.subscribers += [self._note_epoch, self._diagnostics.note_epoch]
         self.stopping, self._ended = threading.Event(), threading.Event()
@@ -178,7 +182,9 @@ class Service:
             self._stack.enter_context(self._http_server(self._outlets.http_listener))
         for remark in self._store.orbits.remarks:
             self.journal.say(str(remark))
-        self.recalibrate(None if self.keeper else self.settings.scenario)
+        if self._site_finder and (given := self.settings.scenario):
+            warm_up(Corrector(unsettled(given), self.settings.use))
+        self.recalibrate(None if self.keeper or self._site_finder else self.settings.scenario)
         if self.keeper:
             self.keeper.start()
         self.take_up()
@@ -310,8 +316,20 @@ class Service:
             self._loop.decoder.reset(now_s() if follows_clock else None)
         self._diagnostics.restart(state)
 
+    def _settle(self, result: EpochResult) -> None:
+        """A station's site comes with its calibration."""
+        remarks = Remarks()
+        try:
+            if self._site_finder and not self.keeper and (site := self._site_finder.settle(result, remarks)):
+                self.recalibrate(site)
+        except InputError as error:
+            self._fault = error
+        for remark in remarks:
+            self.journal.say(str(remark))
+
     def _note_epoch(self, result: EpochResult) -> None:
         """Hold the orbit files and the calibration against the data: at the start, and the calibration each day."""
+        self._settle(result)
         self.take_up()
         corrector, observations = self.engine.corrector, result.observations
         if corrector and result.pose and not result.pose.problem and abs(result.time_s - self._doubted_s) > DAY_S:

@@ -104,7 +104,9 @@ class Settings:
     @property
     def why_uncorrected(self) -> str:
         """While there is no corrector."""
-        return "there is no calibration yet" if self.station else "there is no scenario"
+        if self.station:
+            return "there is no calibration yet"
+        return "the map has no site yet: that needs a position" if self.scenario else "there is no scenario"
 
     def _check_station(self) -> None:
         if not _LEAST_STATION_DISK_GB <= self.station_disk_gb < math.inf:

@@ -1,12 +1,14 @@
 """A scene and its rays as a 3-D figure, in scene axes."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from hil.pages.figures import Figure
 from mustard.arrays import Bools, Floats, Ints
+from mustard.maps.scenery import Scenery
 from mustard.scenario.model import Scenario
 from mustard.scenario.objects import SceneObject
 from mustard.tracing.outline import triangles
@@ -25,6 +27,7 @@ _FLOOR_COLOUR = "#e3e6d5"
 # Beyond this many, objects share one trace and lose their names: a browser slows with each trace.
 _MOST_NAMED_OBJECTS = 40
 _MOST_RAYS_OF_A_KIND = 400
+_MAP_REACH_M = 100.0
 
 
 def _floor_depth_m(body: SceneObject, antenna_m: Floats) -> float | None:
@@ -53,11 +56,13 @@ def view_reach_m(scenario: Scenario, placements: Floats | None = None) -> float:
         if depths_m[index] is None and body.shape != "buildings"
     ]
     reach_m = max((np.abs(vertices_m - antenna_m).max() for vertices_m in others_m), default=4.0 * deepest_m)
-    return float(np.clip(1.1 * max(reach_m, deepest_m), 2.0, 150.0))
+    return float(np.clip(1.1 * max(reach_m, deepest_m), _MAP_REACH_M if scenario.maps else 2.0, 150.0))
 
 
-def object_traces(scenario: Scenario, reach_m: float, placements: Floats | None = None) -> list[Trace]:
-    """The objects, placed by `scene_from_object` (objects, 3, 4), and the antenna."""
+def object_traces(
+    scenario: Scenario, reach_m: float, placements: Floats | None = None, scenery: Scenery | None = None
+) -> list[Trace]:
+    """The objects, placed by `scene_from_object` (objects, 3, 4), the buildings of the `scenery`, and the antenna."""
     antenna_m = np.array(scenario.antenna.position_m)
     meshes = []
     for index, body in enumerate(scenario.objects):
@@ -67,15 +72,24 @@ def object_traces(scenario: Scenario, reach_m: float, placements: Floats | None 
         meshes.append((_placed_m(vertices_m, placements, index), faces))
     names = scenario.object_names
     floors = [index for index, body in enumerate(scenario.objects) if _floor_depth_m(body, antenna_m) is not None]
-    others = sorted(set(range(len(names))) - set(floors))
+    others = sorted(set(range(len(names))) - set(floors) - set(scenario.maps))
     traces = [_mesh(names[index], [meshes[index]], _FLOOR_COLOUR) | {"meta": "floor"} for index in floors]
     if len(others) > _MOST_NAMED_OBJECTS:
         traces.append(_mesh("objects", [meshes[index] for index in others], _OBJECT_COLOURS[0]))
     else:
         colours = _OBJECT_COLOURS * _MOST_NAMED_OBJECTS
         traces += [_mesh(names[index], [meshes[index]], colour) for index, colour in zip(others, colours, strict=False)]
+    traces += _building_traces(scenery.drawn(placements, 1.5 * reach_m)) if scenery else []
     antenna = {"type": "scatter3d", "mode": "markers", "name": "antenna", "marker": {"size": 5, "color": "#1d2730"}}
     return [*traces, antenna | _coordinates(antenna_m[None])]
+
+
+def _building_traces(buildings: list[tuple[str, Floats, Ints]]) -> list[Trace]:
+    """The nearest show their names under the pointer; a legend of them would hide the picture."""
+    named, rest = buildings[:_MOST_NAMED_OBJECTS], buildings[_MOST_NAMED_OBJECTS:]
+    traces = [_mesh(one[0], [one[1:]], colour) for one, colour in zip(named, cycle(_OBJECT_COLOURS))]
+    traces += [_mesh("other buildings", [one[1:] for one in rest], _OBJECT_COLOURS[0])] if rest else []
+    return [trace | {"showlegend": False, "opacity": 0.7, "hoverlabel": {"namelength": -1}} for trace in traces]
 
 
 def ray_traces(scenario: Scenario, paths: Paths, reach_m: float, keep: Bools | None = None) -> list[Trace]:
@@ -124,10 +138,11 @@ def scene_figure(
     paths: Paths | None = None,
     placements: Floats | None = None,
     most_reach_m: float = np.inf,
+    scenery: Scenery | None = None,
 ) -> Figure:
     """With no rays to lead the eye to the antenna, a label points to it through whatever stands in front."""
     reach_m = min(view_reach_m(scenario, placements), most_reach_m)
-    objects = object_traces(scenario, reach_m, placements)
+    objects = object_traces(scenario, reach_m, placements, scenery)
     rays = ray_traces(scenario, paths, reach_m) if paths else []
     layout: dict[str, Any] = scene_layout(scenario, reach_m, objects) | {"title": {"text": title}, "height": 560}
     if not rays:

@@ -16,6 +16,7 @@ from mustard.baseline.differences import Base, common_epochs
 from mustard.errors import InputError, Remarks
 from mustard.motion.movement import Movement
 from mustard.motion.poses import Poses
+from mustard.motion.settling import lacks_site, settled, unsettled
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 from mustard.parsing.dates import optional_moment
@@ -45,6 +46,8 @@ class Recording:
     conditions: Conditions
     away: Bools
     """By epoch: the antenna has left the place where it mostly stands, and nothing says how it is turned."""
+    scenario: Scenario
+    """That of the poses: the one given, with the site that the recording shows if it lacked one."""
 
     @cached_property
     def sky(self) -> Sky:
@@ -118,7 +121,13 @@ def _checked(observations: Observations, logs: list[Log], orbits: Orbits, scenar
     if unknown := _without_channel(observations):
         remarks.add(f"no GLONASS channel is known for {', '.join(unknown)}, so bands 1 and 2 are skipped there")
     scenario = scenario or Scenario(format=1)
-    poses, station, away = recorded_poses(screening, orbits, logs, scenario, remarks)
+    poses, station, away = recorded_poses(screening, orbits, logs, unsettled(scenario), remarks)
+    if lacks_site(scenario):
+        stands, again = Movement.of(poses, screening.moving).stands, Remarks()
+        is_fixed = not any(log.attitudes for log in logs)
+        scenario = settled(scenario, poses.select(~away) if stands else poses, stands, is_fixed, remarks)
+        poses = recorded_poses(screening, orbits, logs, scenario, again)[0]
+        remarks.add_new(again)
     mended, movement = replace(screening.observations, station=station), Movement.of(poses, screening.moving)
     conditions = Conditions.of(mended, orbit_classes(mended, orbits), movement.pace)
     drift = conditions.jumps.drift.remark
@@ -126,7 +135,7 @@ def _checked(observations: Observations, logs: list[Log], orbits: Orbits, scenar
     faults = [*map(str, found), *filter(None, [drift]), *orbits.rejections]
     as_read = replace(mended, phase_cycles=observations.phase_cycles, doppler_hz=observations.doppler_hz)
     recording = Recording(
-        mended, orbits, poses, remarks, faults, as_read, screening.carriers, movement, conditions, away
+        mended, orbits, poses, remarks, faults, as_read, screening.carriers, movement, conditions, away, scenario
     )
     return recording.at_the_site() if scenario.calibration else recording
 

@@ -65,7 +65,7 @@ def correct_file(
         staged_output = outputs.claim(output, named=True)
         staged_navigation = navigation and outputs.claim(navigation)
         staged_csv = extras.csv and outputs.claim(extras.csv, named=True)
-        recording = _original(path, nav, corrector, date)
+        recording, corrector = _original(path, nav, corrector, use, date)
         comments = [_sources(scenario_name, corrector, use)]
         if smoother:
             comments += _declared(smoother.interval_s, recording.observations)
@@ -98,23 +98,28 @@ def correct_base(
     with Outputs([rover, *bases, *nav, *scenario_files(scenario_name, scenario)]) as outputs:
         staged_output = outputs.claim(output, named=True)
         staged_csv = extras.csv and outputs.claim(extras.csv, named=True)
-        recording = _original(rover, nav, corrector, date)
+        recording, corrector = _original(rover, nav, corrector, use, date)
         base = read_base(bases, recording, date)
         warn([*base.remarks, *corrector.base_warnings(base.station)])
         corrections, drop, _ = _corrections(corrector, None, recording, extras, staged_csv)
-        added = added_errors(Transfer(scenario, use, recording.orbits), base, recording, corrections, drop)
+        added = added_errors(Transfer(recording.scenario, use, recording.orbits), base, recording, corrections, drop)
         comments = [_sources(scenario_name, corrector, use), _ONTO_BASE, f"rover: {rover.name}"]
         _write(bases, staged_output, base, (-added.code_m, -added.carrier_m), added.dropped, comments)
     show_added(base, added)
     say(f"Wrote {', '.join(map(str, filter(None, (output, extras.csv))))}")
 
 
-def _original(path: Path, nav: list[Path], corrector: Corrector, date: str | None) -> Recording:
+def _original(
+    path: Path, nav: list[Path], corrector: Corrector, use: list[str], date: str | None
+) -> tuple[Recording, Corrector]:
+    """With the corrector for it, which is another if the recording has given the scenario its site."""
     recording = load_recording([path], nav, corrector.predictor.scenario, None, date)
     if recording.observations.corrected:
         raise InputError("this file has been corrected already; correct the original", path)
+    if recording.scenario is not corrector.predictor.scenario:
+        corrector = Corrector(recording.scenario, use)
     warn([*recording.remarks, *corrector.warnings(_station(recording), recording.observations.times_s[0])])
-    return recording
+    return recording, corrector
 
 
 def _sources(scenario_name: str, corrector: Corrector, use: list[str]) -> str:

@@ -44,7 +44,7 @@ def fit_files(
         warn(remarks)
         # The fit's matrices are small, and on a busy machine BLAS threads that wait for each other take far longer.
         with progress("Fitting") as advance, threadpool_limits(1, "blas"):
-            fit = fit_site(given, recording.observations, recording.orbits, recording.poses, advance, base)
+            fit = fit_site(recording.scenario, recording.observations, recording.orbits, recording.poses, advance, base)
         written = site.write(fit.scenario, fit.calibration)
     warn(fit.remarks)
     show_findings(fit, given)

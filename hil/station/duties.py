@@ -130,10 +130,10 @@ class _Duties:
         data = recording.observations, recording.orbits, recording.poses
         if base:
             try:
-                return fit_site(self.order.starting_point, *data, base=base)
+                return fit_site(recording.scenario, *data, base=base)
             except InputError as error:
                 self.say(f"the base is not used: {error}")
-        return fit_site(self.order.starting_point, *data)
+        return fit_site(recording.scenario, *data)
 
     def _on_trial(self) -> Fit:
         fit = self.ledger.fit_that_is("on trial")

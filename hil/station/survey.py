@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,6 +26,8 @@ def errors_m(site: Scenario, use: Collection[str], recording: Recording) -> Floa
     """(2, rows): what that site subtracts from the codes and the carriers, before the guard."""
     corrector, errors = Corrector(site, use), np.zeros((2, len(recording.observations)))
     corrector.warm_up()  # what the service will need is compiled here, where it delays no epoch
+    if site.maps and not (motion := corrector.predictor.motion).needs_position:  # it stands where the fit found it
+        recording = replace(recording, poses=motion.poses(recording.poses.times_s)).at_the_site()
     for rows, part, sky in recording.parts(_ROWS_AT_ONCE):
         corrections = recording.carriers.spared(part, corrector.correct(part, sky))
         errors[:, rows] = corrections.code_m, corrections.carrier_m

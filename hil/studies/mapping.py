@@ -128,7 +128,8 @@ def _write_report(path: Path, scene: Scene, found: PolarMap, time_s: float, cell
     }
     report.chooser(["Signal"], choices)
     report.heading("The scene")
-    report.figure(scene_figure(scene.scenario, "", placements=None if placements is None else placements[0]))
+    placed = None if placements is None else placements[0]
+    report.figure(scene_figure(scene.scenario, "", placements=placed, scenery=scene.predictor.scenery))
     report.notes(scene.notes())
     report.write(path)
 

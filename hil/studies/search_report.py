@@ -179,7 +179,8 @@ def _in_the_scene(study: Study, scored: list[Assessment], quantity: Quantity) ->
     best = {one.antenna.position_m: one.score * quantity.scale for one in reversed(scored)}
     spread_m = np.abs(np.subtract(list(best), study.scene.scenario.antenna.position_m)).max()
     placed = None if placements is None else placements[0]
-    figure = scene_figure(study.scene.scenario, "", None, placed, max(3.0 * spread_m, _LEAST_REACH_M))
+    reach_m = max(3.0 * spread_m, _LEAST_REACH_M)
+    figure = scene_figure(study.scene.scenario, "", None, placed, reach_m, study.scene.predictor.scenery)
     for trace in figure["data"]:
         if trace["type"] == "mesh3d" and trace.get("meta") != "floor":
             trace["opacity"] = 0.55

@@ -65,7 +65,7 @@ def scenes(predictor: Predictor, view: View, signal: str) -> Choices:
         placements = predictor.motion.placements(poses)
         placed = None if placements is None else placements[0]
         reach_m = scene.view_reach_m(scenario, placed)
-        objects = scene.object_traces(scenario, reach_m, placed)
+        objects = scene.object_traces(scenario, reach_m, placed, predictor.scenery)
         paths = predictor.paths(sky)
         keep = paths.mechanism == Mechanism.DIRECT
         level_db = np.where(keep, -np.inf, ray_gains_db(predictor, paths, SIGNALS[signal].centre_hz)[1])

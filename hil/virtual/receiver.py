@@ -20,6 +20,7 @@ from mustard.errors import InputError, suggestion
 from mustard.motion.origin import fixed_ecef_m
 from mustard.motion.platform import Motion
 from mustard.motion.poses import MOMENT_S, Poses
+from mustard.motion.settling import fixed_at, lacks_site
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 from mustard.orbits.ephemeris import KeplerEphemeris
@@ -69,8 +70,10 @@ class VirtualReceiver:
 
     def __init__(self, scenario: Scenario, run: Run | None = None) -> None:
         self._run = run = run or Run()
+        if lacks_site(scenario):
+            scenario = fixed_at(scenario, stand_in_site(scenario))
         self._motion = Motion(scenario)
-        self._site_ecef_m = fixed_ecef_m(stand_in_site(scenario.platform))
+        self._site_ecef_m = fixed_ecef_m(stand_in_site(scenario))
         self._start_s = run.start_s or math.ceil(self._motion.start_s or DEFAULT_START_S)
         self._sways = run.sway or self._motion.needs_attitude
         if self._sways and scenario.platform.attitude not in ("auto", "receiver"):

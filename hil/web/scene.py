@@ -42,9 +42,12 @@ class SceneView:
         if not (scenario := self._scenario):
             return Drawing()
         placements = self._placements()
-        traces = object_traces(scenario, self._reach_m, placements)
+        corrector = self._service.engine.corrector
+        traces = object_traces(scenario, self._reach_m, placements, corrector.predictor.scenery if corrector else None)
         layout = scene_layout(scenario, self._reach_m, traces)
-        return Drawing(as_json(traces), as_json(layout), moves=placements is not None)
+        return Drawing(
+            as_json(traces), as_json(layout), moves=placements is not None or bool(scenario.maps and not corrector)
+        )
 
     def rays(self, satellite: str) -> Drawing:
         newest, corrector = self._service.newest, self._service.engine.corrector

@@ -164,6 +164,9 @@ def trusted_carrier_m(carrier_m: Floats, blocked: Bools) -> Floats:
 def scene_digest(scenario: Scenario) -> str:
     """A fingerprint of all that changes the prediction. Names do not, nor does the folder that the files are in."""
     physics = scenario.model_dump(include={"antenna", "receiver", "tracing", "objects"}, exclude_defaults=True)
+    for index, body in scenario.maps.items():  # a map is fetched again under its old name, and lies where the site is
+        physics["objects"][index]["file"] = hashlib.sha256(body.file.read_bytes()).hexdigest()
+        physics["platform"] = scenario.platform.model_dump(include={"position", "site", "on_ground"})
     return hashlib.sha256(json.dumps(_without_labels(physics), sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 

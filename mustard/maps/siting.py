@@ -19,8 +19,6 @@ from mustard.scenario.objects import MapReading
 
 _FAR_M, _ELSEWHERE_M = 1000.0, 50_000.0
 """If the nearest building is so far from the site, there is a remark; and an error."""
-_FOOTING_M = 1.0
-"""Walls go this far into a ground, so that no gap opens under them."""
 _THINNEST_M = 0.1
 _STEEPEST_ROOF = 6.0
 """A face of a model that rises faster is a wall, which the roof above it brings."""
@@ -30,8 +28,7 @@ _USUAL_MAST_M, _MASTS_M = 1.5, (0.25, 5.0)
 def buildings_at(scenario: Scenario, site_ecef_m: Floats, remarks: Remarks) -> Buildings:
     """Those of all the scenario's maps, of which there must be one, in the axes of a site."""
     maps = tuple((owner, plan_of(body), body.reading) for owner, body in scenario.maps.items())
-    has_ground = any(body.shape == "ground" for body in scenario.objects)
-    buildings, found = _set_out(maps, tuple(site_ecef_m.tolist()), scenario.ground_m, _FOOTING_M * has_ground)
+    buildings, found = _set_out(maps, tuple(site_ecef_m.tolist()), scenario.ground_m)
     remarks.extend(found)
     return buildings
 
@@ -62,10 +59,10 @@ def site_below(scenario: Scenario, origin_ecef_m: Floats, antenna_m: Floats, rem
 
 @lru_cache(maxsize=4)
 def _set_out(
-    maps: tuple[tuple[int, Plan, MapReading], ...], site_ecef_m: tuple[float, ...], ground_m: float, footing_m: float
+    maps: tuple[tuple[int, Plan, MapReading], ...], site_ecef_m: tuple[float, ...], ground_m: float
 ) -> tuple[Buildings, Remarks]:
     remarks = Remarks()
-    each = [_blocks(*one, np.array(site_ecef_m), ground_m, footing_m, remarks) for one in maps]
+    each = [_blocks(*one, np.array(site_ecef_m), ground_m, remarks) for one in maps]
     return joined(each), remarks
 
 
@@ -75,7 +72,6 @@ def _blocks(
     reading: MapReading,
     site_ecef_m: Floats,
     ground_m: float,
-    footing_m: float,
     remarks: Remarks,
 ) -> Buildings:
     remarks.extend(plan.remarks)
@@ -91,7 +87,7 @@ def _blocks(
     base_m, roof_m = levels_m(plan, reading, centre_m[:, 2], distance_m, ground_m, ground_height_m, remarks)
     roof_m += reading.offset_m[2]
     # Downhill of the site the ground is not known, so the walls go below the lowest roof.
-    floor_m = min(ground_m - footing_m, roof_m[np.isnan(base_m)].min(initial=np.inf) - _FOOTING_M)
+    floor_m = min(ground_m, roof_m[np.isnan(base_m)].min(initial=np.inf) - 2 * _THINNEST_M)
     base_m = np.where(np.isnan(base_m), floor_m, base_m + reading.offset_m[2])
 
     is_floor = centre_m[:, 2] < np.fmax(np.nan_to_num(given.foot_m, nan=0.0), given.bottom_m) + _THINNEST_M

@@ -1,6 +1,9 @@
 """Blocks as the tracer's faces, and as triangles for drawing."""
 
+from collections.abc import Iterator
+
 import numpy as np
+import shapely
 
 from mustard.arrays import Floats, Ints
 from mustard.maps.buildings import Buildings
@@ -24,7 +27,15 @@ def parts_of(buildings: Buildings) -> Parts:
     return Parts(facets, of_face, buildings.owner, buildings.building)
 
 
-def triangles_of(buildings: Buildings) -> tuple[Floats, Ints]:
+def drawn_around(buildings: Buildings, point_m: Floats, reach_m: float) -> Iterator[tuple[str, Floats, Ints]]:
+    """The name, vertices and triangles of each building within `reach_m` of a point in plan, nearest first."""
+    distance_m = shapely.distance(buildings.outlines, shapely.Point(point_m[:2]))
+    blocks = np.argsort(distance_m, kind="stable")[: np.count_nonzero(distance_m <= reach_m)]
+    for building in dict.fromkeys(buildings.building[blocks].tolist()):
+        yield buildings.names[building], *_triangles(buildings.select(buildings.building == building))
+
+
+def _triangles(buildings: Buildings) -> tuple[Floats, Ints]:
     """Vertices (n, 3) and triangles (m, 3) of the walls and roofs."""
     from mapbox_earcut import triangulate_float64
 

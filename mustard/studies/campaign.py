@@ -54,7 +54,7 @@ def without_a_receiver(scenario: Scenario, remarks: Remarks) -> Scenario:
     platform = scenario.platform
     changes: dict[str, object] = {}
     if platform.position == "receiver":
-        site = stand_in_site(platform)
+        site = stand_in_site(scenario)
         changes["position"] = Position(**site.model_dump())
         place = "at platform.site" if platform.site else f"at {site.lat_deg:g}° N, {site.lon_deg:g}° E"
         remarks.add(f"the scenario gives no position, so the platform stands {place}")

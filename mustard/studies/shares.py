@@ -9,7 +9,6 @@ import numpy as np
 
 from mustard.arrays import Bools, Floats, Ints
 from mustard.prediction import Predictor
-from mustard.scenario.model import Scenario
 from mustard.studies.campaign import View
 from mustard.studies.observables import Advance, Errors, Receiver
 from mustard.tracing.paths import Mechanism, Paths
@@ -64,7 +63,7 @@ def strengths(predictor: Predictor, view: View, frequencies_hz: Collection[float
     moves = predictor.motion.placements(view.sky.poses.select(np.unique(view.sky.epoch))) is not None
     batches = len(view) // predictor.tracer.batch_size + 1
     stages = view.by_epoch() if moves else np.array_split(np.arange(len(view)), batches)
-    is_ground = _is_ground(predictor.scenario)
+    is_ground = _is_ground(predictor)
     parts: dict[float, list[tuple[Ints | Floats, ...]]] = {frequency_hz: [] for frequency_hz in frequencies_hz}
     for rows in stages:
         paths = predictor.paths(view.sky.select(rows))
@@ -77,15 +76,17 @@ def strengths(predictor: Predictor, view: View, frequencies_hz: Collection[float
     }
 
 
-def _is_ground(scenario: Scenario) -> Bools:
-    """By object, with one more entry for the index -1."""
-    return np.array([*(body.shape == "ground" for body in scenario.objects), False])
+def _is_ground(predictor: Predictor) -> Bools:
+    """By part, with one more entry for the index -1."""
+    objects, is_ground = predictor.scenario.objects, np.zeros(len(predictor.scenery.part_names) + 1, bool)
+    is_ground[: len(objects)] = [body.shape == "ground" for body in objects]
+    return is_ground
 
 
 def _sources(paths: Paths, is_ground: Bools) -> Ints:
-    """The objects that each path meets. A diffracted ray is its edge's alone, even if the ground reflects it too."""
+    """The parts that each path meets. A diffracted ray is its edge's alone, even if the ground reflects it too."""
     diffracted = np.isin(paths.mechanism, MECHANISMS["diffraction"])
-    return np.where(diffracted[:, None] & is_ground[paths.objects], -1, paths.objects)
+    return np.where(diffracted[:, None] & is_ground[paths.parts], -1, paths.parts)
 
 
 def meets(objects: Sequence[int], mechanisms: Sequence[int], rays: Strengths) -> Bools:
@@ -97,12 +98,19 @@ def _keep(objects: Sequence[int], mechanisms: Sequence[int], is_ground: Bools, p
     return np.isin(_sources(paths, is_ground), objects).any(axis=1) & np.isin(paths.mechanism, mechanisms)
 
 
+def power_shares(rays: Strengths, count: int) -> Floats:
+    """For each of `count` parts, the share of the indirect power that meets it. No ray counts above the direct one."""
+    met = rays.objects >= 0
+    met[:, 1:] &= rays.objects[:, 1:] != rays.objects[:, :-1]
+    power = 10.0 ** (np.minimum(rays.relative_db, 0.0) / 10.0) * met.any(axis=1)
+    total = np.bincount(rays.objects[met], np.broadcast_to(power[:, None], met.shape)[met], count)
+    return np.asarray(total / (power.sum() or 1.0))
+
+
 def _groups(names: list[str], rays: Strengths) -> dict[str, tuple[int, ...]]:
     """All objects; then the objects that send rays, strongest first and the weakest together."""
-    met = rays.objects >= 0
-    power = np.broadcast_to(10.0 ** (np.minimum(rays.relative_db, 0.0)[:, None] / 10.0), met.shape)
-    total = np.bincount(rays.objects[met], power[met], len(names))
-    order = [int(index) for index in np.argsort(-total, kind="stable") if total[index] > 0.0]
+    total = power_shares(rays, len(names))
+    order = np.argsort(-total, kind="stable")[: np.count_nonzero(total > 0.0)].tolist()
     groups = {EVERYTHING: tuple(range(len(names)))}
     for index in order[:MOST_OBJECTS_APART]:
         is_unique = names.count(names[index]) == 1 and names[index] != EVERYTHING
@@ -114,9 +122,9 @@ def _groups(names: list[str], rays: Strengths) -> dict[str, tuple[int, ...]]:
 
 def split(predictor: Predictor, receiver: Receiver, view: View, rays: Strengths, advance: Advance) -> list[Share]:
     """For each group of objects: reflection, diffraction, and both. The loop is not linear, so shares do not add up."""
-    groups = _groups(predictor.scenario.object_names, rays)
+    groups = _groups(predictor.scenery.part_names, rays)
     choices = {**MECHANISMS, BOTH: (*MECHANISMS["reflection"], *MECHANISMS["diffraction"])}
-    wanted, is_ground = list(product(groups, choices)), _is_ground(predictor.scenario)
+    wanted, is_ground = list(product(groups, choices)), _is_ground(predictor)
     keeps = [partial(_keep, groups[label], choices[mechanism], is_ground) for label, mechanism in wanted]
     found = replace(receiver, smooths=False).shares(predictor, view, keeps, advance)
     return [

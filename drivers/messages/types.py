@@ -23,6 +23,8 @@ class Measurements(NamedTuple):
 
     time_s: float
     frames: tuple[Frame, ...]
+    station: int | None = None
+    """The number that MSM gives its station."""
 
     @property
     def protocol(self) -> Protocol:

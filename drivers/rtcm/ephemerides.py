@@ -30,7 +30,14 @@ _LAYOUTS = {number: Layout(f"message:12 {text}") for number, (_, text) in _FIELD
 _NUMBER_OF = {system: number for number, (system, _) in _FIELDS.items()}
 _FNAV_SOURCE, _FNAV_MESSAGE = 2, 1045
 
-EPHEMERIS_NUMBERS = frozenset(_FIELDS)
+EPHEMERIS_SYSTEM = {number: system for number, (system, _) in _FIELDS.items()}
+"""By the number of the message."""
+
+
+def subject_of(frame: bytes) -> tuple[int, int]:
+    """The numbers of the message and of its satellite. A later frame with the same replaces this one."""
+    number = message_number(frame)
+    return number, (int.from_bytes(frame[4:6]) & 0xFFF) >> (8 if EPHEMERIS_SYSTEM[number] == "J" else 6)
 
 
 def read_broadcast(frame: bytes) -> Broadcast:

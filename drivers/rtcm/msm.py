@@ -1,11 +1,13 @@
-"""MSM4 to MSM7: reading the cells of many messages at once, and correcting them in place."""
+"""MSM4 to MSM7: reading the cells of many messages at once, and changing them in place."""
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.framing import RTCM_HEADER_BYTES, message_number, payload_of, rtcm_frame
 from drivers.messages.locks import SlipWatch
@@ -24,6 +26,8 @@ from mustard.links import (
     wavelengths_m,
 )
 from mustard.observations import Observations
+
+Bits = NDArray[np.uint8]
 
 MSM_NUMBERS = frozenset(first + level for first in msm.SYSTEM_NUMBERS.values() for level in msm.LEVELS)
 
@@ -109,6 +113,19 @@ class _Cells:
         words = at_each_byte[self.starts >> 3].astype(np.int64) << (self.starts & 7)
         self.values = (words & -1 << 32 - self.widths).astype(np.int32)
 
+    def bits_with(self, fields: list[int], values: Ints) -> Bits:
+        """All bits of the frames, with these values in those fields of each cell."""
+        starts, widths = self.starts[fields], self.widths[fields]
+        bits = np.unpackbits(np.frombuffer(self.data, np.uint8))
+        place = np.arange(_WIDTHS.max())
+        inside = place < widths[..., None]
+        bits[((starts + widths - 1)[..., None] - place)[inside]] = (values[..., None] >> place & 1)[inside]
+        return bits
+
+    def frames_of(self, bits: Bits) -> list[bytes]:
+        data = np.packbits(bits).tobytes()
+        return [rtcm_frame(payload_of(data[start:end])) for start, end in pairwise(self.bounds)]
+
 
 def _signed(values: Ints, span: float) -> Floats:
     return np.where(values == _INVALID, np.nan, values * (span / _FULL_SCALE))
@@ -184,19 +201,58 @@ def corrected_msm(
     cells = _Cells(frames)
     row = rows_of(cells.links, links)
     fields = [_FIELDS["code"], _FIELDS["phase"]]
-    starts, widths, old = cells.starts[fields], cells.widths[fields], cells.values[fields]
+    widths, old = cells.widths[fields], cells.values[fields]
     errors = np.stack([np.append(code_m / msm.CODE_SPAN_M, 0), np.append(carrier_m / msm.PHASE_SPAN_M, 0)])[:, row]
     top = 1 << widths - 1
     new = (old >> 32 - widths) - np.rint(np.where(np.isfinite(errors), errors, 0) * top)
     new = np.where((old == _INVALID) | (np.abs(new) >= top) | np.append(drop, False)[row], -top, new).astype(np.int64)
 
-    bits = np.unpackbits(np.frombuffer(cells.data, np.uint8))
-    place = np.arange(_WIDTHS.max())
-    inside = place < widths[..., None]
-    bits[((starts + widths - 1)[..., None] - place)[inside]] = (new[..., None] >> place & 1)[inside]
+    bits = cells.bits_with(fields, new)
     for frame, start in zip(frames, cells.bounds, strict=False):
         if smoothing and (declared := smoothing.get(_SYSTEM_OF[message_number(frame) // 10 * 10])):
             end = 8 * (start + RTCM_HEADER_BYTES) + msm.HEADER_BITS
             bits[end - msm.SMOOTHING_BITS : end] = np.unpackbits(np.array([declared], np.uint8))[-msm.SMOOTHING_BITS :]
-    data = np.packbits(bits).tobytes()
-    return [rtcm_frame(payload_of(data[start:end])) for start, end in pairwise(cells.bounds)]
+    return cells.frames_of(bits)
+
+
+def with_lock_at_most(frame: bytes, most_s: float) -> bytes:
+    """Raises `ValueError` for a message that is not whole."""
+    require_whole(frame)
+    cells, field = _Cells([frame]), [_FIELDS["lock"]]
+    steps_ms = msm.FINE_LOCK_STEPS_MS if message_number(frame) % 10 >= 6 else msm.LOCK_STEPS_MS
+    own = cells.values[field].view(np.uint32) >> 32 - cells.widths[field]
+    return cells.frames_of(cells.bits_with(field, np.minimum(own, bisect_right(steps_ms, 1e3 * most_s) - 1)))[0]
+
+
+def as_msm4(frame: bytes) -> bytes:
+    """The same cells in MSM4's steps, with no rates. Raises `ValueError` for a message that is not whole."""
+    require_whole(frame)
+    number, cells = message_number(frame), _Cells([frame])
+    if number % 10 == 4:
+        return frame
+    values = dict(zip(_FIELDS, cells.values.astype(np.int64), strict=True))
+    fields = []
+    for name, (width, *_) in msm.CELL_FIELDS.items():
+        value, top = values[name], 1 << width >> 1
+        if name in ("code", "phase"):
+            rounded = np.clip(np.rint(value / 2.0 ** (32 - width)), 1 - top, top - 1)
+            fields.append((np.where(value == _INVALID, -top, rounded), width))
+        elif name == "lock":
+            least_ms = np.rint(1e3 * _LOCK_S[0, number % 10 // 6, value >> 22 & 1023])
+            fields.append((np.searchsorted(msm.LOCK_STEPS_MS, least_ms, side="right") - 1, width))
+        elif width:
+            fields.append((np.minimum(np.rint((value & 2**32 - 1) / 2.0 ** (32 - width)), 2 * top - 1), width))
+
+    old = np.unpackbits(np.frombuffer(payload_of(frame), np.uint8))
+    masks = old[msm.HEADER_BITS :]
+    satellites = int(masks[:64].sum())
+    start = msm.HEADER_BITS + 96 + satellites * int(masks[64:96].sum())
+    sizes = satellites * _WIDTHS[: len(msm.SATELLITE_FIELDS), number % 10 - msm.LEVELS[0]]
+    whole_ms, _, rough_ms, *_ = np.split(old[start:], np.cumsum(sizes))
+    by_cell = [_bits_of(value, width) for value, width in fields]
+    new = [_bits_of(np.array([number // 10 * 10 + 4]), 12), old[12:start], whole_ms, rough_ms, *by_cell]
+    return rtcm_frame(np.packbits(np.concatenate(new, axis=None)).tobytes())
+
+
+def _bits_of(values: Floats | Ints, width: int) -> Bits:
+    return np.unpackbits(values.astype(">i4").view(np.uint8)).reshape(-1, 32)[:, 32 - width :]

@@ -5,20 +5,18 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drivers.framing import rtcm_frame
-from drivers.messages.locks import LockTimer
+from drivers.messages.locks import LockTimer, Tracking
 from drivers.navbits.glonass import CHANNEL_OFFSET, MOSCOW_AHEAD_S
 from drivers.rtcm import msm_format as msm
+from drivers.rtcm.msm import Bits
 from mustard.arrays import Bools, Floats, Ints
 from mustard.errors import Remarks
 from mustard.gpstime import BEIDOU_LAG_S, DAY_S, WEEK_S, leap_seconds
 from mustard.links import LINKS, NUMBERS, SATELLITE_OF, SIGNAL_OF, wavelengths_m
 from mustard.observations import Observations
 from mustard.signals import SPEED_OF_LIGHT_M_S
-
-Bits = NDArray[np.uint8]
 
 _LEVEL = 7
 _SATELLITE_WIDTHS = np.array([widths[-1] for widths in msm.SATELLITE_FIELDS.values()])
@@ -118,7 +116,7 @@ class Msm7Encoder:
         self.remarks = Remarks()
         self.smoothing: Mapping[str, int] = {}
         """The `smoothing_bits` to declare, by system."""
-        self._station_id = station_id
+        self.station_id = station_id
         self._timer = LockTimer()
         self._cycles_off = np.zeros(LINKS)
 
@@ -130,23 +128,42 @@ class Msm7Encoder:
         drop: Bools | None = None,
     ) -> bytes:
         """One epoch, less these errors by row (NaN is none) and without the dropped rows. No rows give no bytes."""
+        return b"".join(self.frames(observations, (code_m, carrier_m), drop))
+
+    def frames(
+        self,
+        observations: Observations,
+        errors_m: tuple[Floats | None, Floats | None],
+        drop: Bools | None,
+        tracking: Tracking | None = None,
+        tag_ms: int | None = None,
+    ) -> list[bytes]:
+        """As `encode`. With `tracking` the lock times are the receiver's, and its poor phases are left out.
+
+        `tag_ms` is a GPS time to give the epoch in place of its own.
+        """
         time_s, every = float(observations.times_s[0]), observations.link
-        self._timer.lock_s(every, time_s, observations.slip)
+        phase_cycles = observations.phase_cycles
+        if tracking:
+            phase_cycles = np.where(tracking.poor, np.nan, phase_cycles)
+        withheld = np.isnan(phase_cycles) if drop is None else np.isnan(phase_cycles) | drop
+        lock_s = self._timer.lock_s(every, time_s, observations.slip, tracking, withheld)
         rows = self._rows(every, drop)
         if not len(rows):
-            return b""
+            return []
         links, time_ms = every[rows], round(time_s * 1e3)
+        tag_ms = time_ms if tag_ms is None else tag_ms
         wavelength_m = wavelengths_m(links, observations.glonass_channels)
-        # The tag is sent in whole milliseconds. Rounding it steps the receiver's clock, which is in every range.
+        # Another tag means another clock, and the receiver's clock is in every range.
         ahead_s = time_s - time_ms / 1e3
-        ahead_m = SPEED_OF_LIGHT_M_S * ahead_s if abs(ahead_s) > _TIME_RESOLUTION_S else 0.0
-        ranges_m = [observations.code_m[rows] - ahead_m, observations.phase_cycles[rows] * wavelength_m - ahead_m]
-        for range_m, error_m in zip(ranges_m, (code_m, carrier_m), strict=True):
+        ahead_m = SPEED_OF_LIGHT_M_S * (ahead_s * (abs(ahead_s) > _TIME_RESOLUTION_S) + (time_ms - tag_ms) / 1e3)
+        ranges_m = [observations.code_m[rows] - ahead_m, phase_cycles[rows] * wavelength_m - ahead_m]
+        for range_m, error_m in zip(ranges_m, errors_m, strict=True):
             if error_m is not None:
                 np.subtract(range_m, error_m[rows], out=range_m, where=np.isfinite(error_m[rows]))
         plan = _plan(links.tobytes())
-        by_satellite, by_cell = self._fields(observations, rows, links, plan, (*ranges_m, wavelength_m))
-        return self._frames(plan, time_ms, _bits(by_satellite, _SATELLITE_WIDTHS), _bits(by_cell, _CELL_WIDTHS))
+        by_satellite, by_cell = self._fields(observations, rows, links, plan, (*ranges_m, wavelength_m, lock_s[rows]))
+        return self._frames(plan, tag_ms, _bits(by_satellite, _SATELLITE_WIDTHS), _bits(by_cell, _CELL_WIDTHS))
 
     def _rows(self, links: Ints, drop: Bools | None) -> Ints:
         """Those to send, in the order of sending."""
@@ -157,9 +174,9 @@ class Msm7Encoder:
         return rows[np.unique(_SENDING_ORDER[links[rows]], return_index=True)[1]]
 
     def _fields(
-        self, observations: Observations, rows: Ints, links: Ints, plan: _Plan, metres: tuple[Floats, ...]
+        self, observations: Observations, rows: Ints, links: Ints, plan: _Plan, columns: tuple[Floats, ...]
     ) -> tuple[list[Floats], list[Floats]]:
-        code_m, phase_m, wavelength_m = metres
+        code_m, phase_m, wavelength_m, lock_s = columns
         cn0_dbhz = np.fmin(np.fmax(observations.cn0_dbhz[rows], 0), 1023 / 16)
         rough = np.rint(_centres(code_m, cn0_dbhz, plan, msm.CODE_SPAN_M) / msm.ROUGH_STEP_M)
         known = (rough > 0) & (rough < msm.NO_WHOLE_MS * 1024)
@@ -170,7 +187,9 @@ class Msm7Encoder:
         self.remarks.add("a code was too far from its satellite's others, or from any range, for MSM", count=lost)
 
         fine_phase_m, moved = self._within_span(links, phase_m - rough_m, wavelength_m, observations.slip[rows])
-        lock_ms = np.rint(1e3 * self._timer.lock_s(links, float(observations.times_s[0]), moved))
+        if moved.any():
+            lock_s[moved] = self._timer.lock_s(links[moved], float(observations.times_s[0]), moved[moved])
+        lock_ms = np.rint(1e3 * lock_s)
         rate_m_s = -observations.doppler_hz[rows] * wavelength_m
         rough_rate = _signed(_centres(rate_m_s, cn0_dbhz, plan, 2.0), "rough_rate")
         channel = [
@@ -195,7 +214,7 @@ class Msm7Encoder:
         self._cycles_off[links] = cycles = np.where(moved, np.rint(phase_m / wavelength_m), cycles)
         return phase_m - cycles * wavelength_m, moved
 
-    def _frames(self, plan: _Plan, time_ms: int, by_satellite: list[Bits], by_cell: list[Bits]) -> bytes:
+    def _frames(self, plan: _Plan, time_ms: int, by_satellite: list[Bits], by_cell: list[Bits]) -> list[bytes]:
         frames = []
         for message in plan.messages:
             body = np.concatenate(
@@ -203,7 +222,7 @@ class Msm7Encoder:
                 axis=None,
             )
             number = msm.SYSTEM_NUMBERS[message.system] + _LEVEL
-            header = (number << 12 | self._station_id) << 30 | _time_field(message.system, time_ms)
+            header = (number << 12 | self.station_id) << 30 | _time_field(message.system, time_ms)
             # After the multiple-message bit come the issue of data, and clock and smoothing indicators.
             header = (header << 1 | (message is not plan.messages[-1])) << 18 | _UNKNOWN_CLOCK
             header |= self.smoothing.get(message.system, 0)
@@ -211,4 +230,4 @@ class Msm7Encoder:
             bits = (header << message.mask_bits | message.masks) << len(body)
             bits |= int.from_bytes(np.packbits(body).tobytes()) >> -len(body) % 8
             frames.append(rtcm_frame((bits << -length % 8).to_bytes((length + 7) // 8)))
-        return b"".join(frames)
+        return frames

@@ -1,4 +1,4 @@
-"""RTCM 3's station messages: the antenna's position (1005, 1006), its name (1007, 1008, 1033) and the date (1013)."""
+"""RTCM 3's station messages: position (1005, 1006), names (1007, 1008, 1033), date (1013), GLONASS's biases (1230)."""
 
 from dataclasses import replace
 
@@ -14,8 +14,10 @@ from mustard.observations import Station
 POSITION_NUMBERS = (1005, 1006)
 NAME_NUMBERS = (1007, 1008, 1033)
 DATE_NUMBER = 1013
+BIASES_NUMBER = 1230
 
 _POSITION = Layout("message:12 station:12 _:6 systems:3 _:1 x:s38 one_oscillator:1 _:1 y:s38 _:2 z:s38")
+_POSITION_BYTES, _COORDINATES = 19, sum(2**38 - 1 << place for place in (0, 40, 80))
 _DATE = Layout("_:24 day:16 second:17")
 _WHOLE_DATE = Layout("message:12 station:12 day:16 second:17 announcements:5 leap_seconds:8")
 _LONGEST_NAME = 31
@@ -30,6 +32,15 @@ def read_position_ecef_m(frame: bytes) -> tuple[float, float, float]:
     if x * x + y * y + z * z < 6.3e6**2:
         raise ValueError("its position is inside the Earth")
     return x, y, z
+
+
+def with_position(frame: bytes, position_ecef_m: ArrayLike) -> bytes:
+    """A whole 1005 or 1006 with another position. Every other bit is kept."""
+    payload = payload_of(frame)
+    own, new = (
+        int.from_bytes(one[:_POSITION_BYTES]) for one in (payload, payload_of(encode_position(position_ecef_m)))
+    )
+    return rtcm_frame((own & ~_COORDINATES | new & _COORDINATES).to_bytes(_POSITION_BYTES) + payload[_POSITION_BYTES:])
 
 
 def with_names(station: Station, frame: bytes) -> Station:
@@ -59,12 +70,21 @@ def encode_date(time_s: float) -> bytes:
     return rtcm_frame(_WHOLE_DATE.write(fields | {"message": DATE_NUMBER}))
 
 
-def encode_names(station: Station) -> list[bytes]:
+def encode_names(station: Station, station_id: int = 0) -> list[bytes]:
     """1008 and 1033, with no setup, serial numbers or firmware; none if neither antenna nor receiver is named."""
     if not (station.antenna or station.receiver):
         return []
     antenna, receiver = (_counted(name) + bytes(2) for name in (station.antenna, station.receiver))
-    return [rtcm_frame((1008 << 12).to_bytes(3) + antenna), rtcm_frame((1033 << 12).to_bytes(3) + antenna + receiver)]
+    return [_message(1008, station_id, antenna), _message(1033, station_id, antenna + receiver)]
+
+
+def encode_no_biases(station_id: int) -> bytes:
+    """1230: GLONASS's codes and phases are aligned, as a u-blox receiver says of its own, and all four biases are 0."""
+    return _message(BIASES_NUMBER, station_id, b"\x8f" + bytes(8))
+
+
+def _message(number: int, station_id: int, rest: bytes) -> bytes:
+    return rtcm_frame((number << 12 | station_id).to_bytes(3) + rest)
 
 
 def _counted(text: str) -> bytes:

@@ -26,8 +26,10 @@ class StreamDecoder:
         self._parser = StreamParser(date_s, pashr_signs)
         self.remarks = self._parser.remarks
         """What was skipped, with counts. The texts are few, so this does not grow with time."""
+        self.glonass_channels = self._parser.glonass_channels
+        """Those learnt so far. MSM4 and MSM6 give none, so a caller may add what it knows."""
         self._rawx_s = -math.inf
-        self._leader: Epoch | None = None
+        self._leader: Measurements | None = None
         self._rawx_links = np.zeros(LINKS, bool)
         self._l5_check_s: float | None = None
 
@@ -39,7 +41,7 @@ class StreamDecoder:
     @property
     def held(self) -> tuple[Frame, ...]:
         """The frames of an MSM epoch that is not yet complete."""
-        return tuple(self._parser.msm.held)
+        return self._parser.msm.held
 
     @property
     def awaited(self) -> str:
@@ -70,7 +72,7 @@ class StreamDecoder:
     def _unpack(self, measurements: Measurements) -> list[Message]:
         epoch = Epoch(self._parser.unpack([measurements]), measurements.frames, self._is_duplicate(measurements))
         if not epoch.duplicate:
-            self._leader = epoch
+            self._leader = measurements
         if epoch.protocol != "ubx" or is_empty(epoch.frames[0].data):
             return [epoch]
         self._rawx_s = epoch.time_s
@@ -81,8 +83,10 @@ class StreamDecoder:
             return True
         if self._leader is None:
             return False
-        tolerance_s = 1e-4 if self._leader.protocol == measurements.protocol else _SAME_INSTANT_S
-        return abs(measurements.time_s - self._leader.time_s) < tolerance_s
+        apart_s = abs(measurements.time_s - self._leader.time_s)
+        if self._leader.protocol != measurements.protocol:
+            return apart_s < _SAME_INSTANT_S
+        return apart_s < 1e-4 and self._leader.station == measurements.station
 
     def _l5_notice(self, epoch: Epoch) -> list[Message]:
         """Looked into once, when the receiver has had time to acquire."""

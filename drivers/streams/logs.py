@@ -141,7 +141,8 @@ def _in_order(epochs: list[Measurements], remarks: Remarks) -> list[Measurements
     for _, group in groupby(sorted(_away_from(rawx, alone) + alone, key=_instant), _instant):
         first, *others = group
         if first.protocol == "rtcm":
-            first = first._replace(frames=tuple(frame for part in (first, *others) for frame in part.frames))
+            parts = [part for part in (first, *others) if part.station == (others or [first])[-1].station]
+            first = parts[0]._replace(frames=tuple(frame for part in parts for frame in part.frames))
         else:
             remarks.add("an epoch came twice; kept the first", count=len(others))
         ordered.append(first)
@@ -163,7 +164,7 @@ def _away_from(
 
 def _observations(epochs: list[Measurements], stream: StreamParser) -> Observations:
     collector = Collector()
-    for _, run in groupby(epochs, lambda epoch: epoch.protocol):
+    for _, run in groupby(epochs, lambda epoch: epoch.station):
         while batch := list(islice(run, _BATCH_EPOCHS)):
             collector.add(stream.unpack(batch))
     return collector.finish()

@@ -14,10 +14,10 @@ from drivers.navbits.glonass import learn_channels
 from drivers.navbits.kepler import stated_toe_s
 from drivers.nmea import NmeaReader, sentence_name
 from drivers.rtcm import station
-from drivers.rtcm.ephemerides import EPHEMERIS_NUMBERS, read_broadcast
+from drivers.rtcm.ephemerides import EPHEMERIS_SYSTEM, read_broadcast
+from drivers.rtcm.headers import OBSERVED_SYSTEM, station_id
 from drivers.rtcm.msm import MSM_NUMBERS, MsmReader
 from drivers.rtcm.msm_epochs import MsmCollector
-from drivers.rtcm.msm_format import SYSTEM_NUMBERS
 from drivers.ubx import navigation
 from drivers.ubx.rawx import RAWX, RawxReader, clock_was_reset, is_empty, rawx_time_s
 from drivers.ubx.sfrbx import SFRBX, PageCollector
@@ -31,13 +31,6 @@ NO_DATE = "RTCM 3 observations give no week, and no other message has given the 
 
 _UBX_NAMES = {RAWX: "RXM-RAWX", SFRBX: "RXM-SFRBX"} | {kind: name for kind, (name, _) in navigation.READERS.items()}
 _OLD_RAW = (0x02, 0x10)
-_OLD_OBSERVATIONS = frozenset(
-    [
-        *range(1001, 1005),
-        *range(1009, 1013),
-        *(first + level for first in SYSTEM_NUMBERS.values() for level in (1, 2, 3)),
-    ]
-)
 _RAW_SILENCE_S = 35.0
 
 
@@ -50,7 +43,7 @@ class StreamParser:
         self.station = Station()
         self.glonass_channels: dict[str, int] = {}
         self.awaited = ""
-        self.msm = MsmCollector(self.clock)
+        self.msm = MsmCollector(self.clock, self._warn)
         self.pages = PageCollector()
         self.broadcasts = Broadcasts(self.remarks)
         self._nmea = NmeaReader(self.clock, pashr_signs)
@@ -60,6 +53,9 @@ class StreamParser:
         self._measured_s: float | None = None
         self._unreported_source = ""
         self._warned: set[str] = set()
+        self._warnings: list[Item] = []
+        self._described_id: int | None = None
+        self._unpacked_id: int | None = None
 
     def parse(self, frame: Frame) -> list[Item]:
         """A message that cannot be used is counted in `remarks`; nothing is raised."""
@@ -75,21 +71,34 @@ class StreamParser:
         if now_s is not None and self._unreported_source:
             items.insert(0, PositionReport(now_s, np.array(self.station.position_ecef_m), self._unreported_source))
             self._unreported_source = ""
+        if self._warnings:
+            items, self._warnings = [*self._warnings, *items], []
         return items
 
     def unpack(self, epochs: Sequence[Measurements]) -> Observations:
-        """Epochs of one protocol in order of time, one for the live loop or thousands for a log."""
+        """Epochs of one protocol and station in order of time, one for the live loop or thousands for a log."""
         times_s = np.array([epoch.time_s for epoch in epochs])
         if epochs[0].protocol == "ubx":
             return self._rawx_reader.read(times_s, [epoch.frames[0].data for epoch in epochs])
+        if self._unpacked_id not in (None, epochs[0].station):
+            self._change_station(epochs[0].station)
+        self._unpacked_id = epochs[0].station
         frames = [[frame.data for frame in epoch.frames] for epoch in epochs]
         return replace(self._msm_reader.read(times_s, frames), station=self.station)
 
     def restart(self, date_s: float | None) -> None:
-        """After a break in the stream: ephemerides are kept, what was unfinished is dropped, and every arc restarts."""
+        """After a break in the stream: ephemerides are kept, and what was unfinished is dropped."""
         self.clock.restart(date_s)
-        for part in (self._rawx_reader.locks, self._msm_reader.locks, self.msm, self.pages):
+        for part in (self.msm, self.pages):
             part.restart()
+        for reader in (self._rawx_reader, self._msm_reader):
+            reader.locks.resume()
+
+    def _change_station(self, new_id: int | None) -> None:
+        self._msm_reader.locks.restart()
+        self._warn("the stream has changed to another station; all arcs start again")
+        if self._described_id != new_id:
+            self.station = Station()
 
     def _items(self, frame: Frame) -> list[Item]:
         if frame.protocol == "ubx":
@@ -112,7 +121,7 @@ class StreamParser:
         elif kind == RAWX:
             return self._rawx(frame)
         elif kind == _OLD_RAW:
-            return self._warn("RXM-RAW of u-blox generations 6 and 7 is neither read nor corrected")
+            self._warn("RXM-RAW of u-blox generations 6 and 7 is neither read nor corrected")
         elif kind in navigation.READERS and (kind != navigation.NAV_SAT or self._wants_views()):
             payload = frame.data[UBX_HEADER_BYTES:-2]
             if self._poses or not navigation.keep_time(kind, payload, self.clock):
@@ -149,23 +158,23 @@ class StreamParser:
         number = message_number(frame.data)
         if number in MSM_NUMBERS:
             return self._msm(frame)
-        if number in EPHEMERIS_NUMBERS:
+        if number in EPHEMERIS_SYSTEM:
             self._keep(read_broadcast(frame.data))
         elif number in station.POSITION_NUMBERS:
             position_ecef_m = station.read_position_ecef_m(frame.data)
-            self._unreported_source = f"RTCM {number}"
+            self._unreported_source, self._described_id = f"RTCM {number}", station_id(frame.data)
             self.station = replace(self.station, position_ecef_m=position_ecef_m, position_source=f"RTCM {number}")
         elif number in station.NAME_NUMBERS:
             self.station = station.with_names(self.station, frame.data)
         elif number == station.DATE_NUMBER:
             self.clock.confirm(station.read_time_s(frame.data))
-        elif number in _OLD_OBSERVATIONS:
-            return self._warn(f"RTCM {number} is neither read nor corrected; only MSM4 to MSM7 are")
+        elif number in OBSERVED_SYSTEM:
+            self._warn(f"RTCM {number} is neither read nor corrected; only MSM4 to MSM7 are")
         return []
 
     def _msm(self, frame: Frame) -> list[Item]:
         items: list[Item] = [*self.msm.add(frame)]
-        self._measured_s = self.clock.time_s
+        self._measured_s = self.clock.time_s or self.clock.reference_s
         self.awaited = NO_DATE if self._measured_s is None else ""
         return items
 
@@ -177,13 +186,12 @@ class StreamParser:
         elif toe_s := stated_toe_s(satellite[0], fields, self.clock.reference_s):
             self.clock.witness(satellite, toe_s)
 
-    def _warn(self, text: str) -> list[Item]:
+    def _warn(self, text: str) -> None:
         """Count it each time, and say it once."""
         self.remarks.add(text)
-        if text in self._warned:
-            return []
-        self._warned.add(text)
-        return [Notice(text, "warning")]
+        if text not in self._warned:
+            self._warned.add(text)
+            self._warnings.append(Notice(text, "warning"))
 
 
 def _name(frame: Frame) -> str:

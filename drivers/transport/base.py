@@ -24,7 +24,7 @@ class Condition(StrEnum):
     UNREACHABLE = "unreachable"
     DISCONNECTED = "disconnected"
     REFUSED = "refused"
-    """Trying again cannot help: a wrong password, say."""
+    """A wrong password, say. Trying again can help only if the stream has worked before."""
     NO_MOUNTPOINT = "no mountpoint"
     ENDED = "ended"
 

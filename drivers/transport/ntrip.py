@@ -7,20 +7,20 @@ import time
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from itertools import islice
 from urllib.parse import quote
 
 from drivers.transport.base import Condition, Source, SourceError
+from drivers.transport.ntrip_answer import Answer
 from drivers.transport.tcp import CONNECT_TIMEOUT_S, TcpSource, host_and_port
 
-_LONGEST_HEADER_BYTES = 16_384
-_MOST_HEADERS = 100
+AGENT = "NTRIP Mustard"
+"""Casters refuse a name that does not start so."""
+
+_TABLE_START = re.compile(rb"^(STR;|CAS;|NET;|ENDSOURCETABLE)", re.MULTILINE)
 _LONGEST_TABLE_BYTES = 8 << 20
 _GGA_INTERVAL_S = 10.0
 _GGA_PATIENCE_S = 3.0
 _MOUNTPOINTS_LISTED = 20
-_ICY_HEADER_LINE = re.compile(rb"[A-Za-z][\w-]*:[^\r\n]*\r?\n")
-_ICY_HEADER_START = re.compile(rb"([A-Za-z][\w-]*(:[^\r\n]*)?)?\r?")
 
 
 @dataclass(frozen=True)
@@ -28,38 +28,17 @@ class Login:
     user: str
     password: str = field(repr=False)
 
+    @property
+    def header(self) -> str:
+        return f"Authorization: Basic {self._encoded}"
 
-class _Chunks:
-    """Takes off HTTP's chunk framing (RFC 9112, section 7.1), however the bytes are split."""
+    @property
+    def _encoded(self) -> str:
+        return base64.b64encode(f"{self.user}:{self.password}".encode(errors="surrogateescape")).decode()
 
-    def __init__(self) -> None:
-        self._pending = b""
-        self._left = 0
-        self.ended = False
-
-    def feed(self, data: bytes) -> bytes:
-        body, rest = b"", self._pending + data
-        while rest and not self.ended:
-            if self._left:
-                piece, rest = rest[: self._left], rest[self._left :]
-                body, self._left = body + piece, self._left - len(piece)
-            elif b"\n" in rest:
-                line, rest = rest.split(b"\n", 1)
-                if size := line.split(b";")[0].strip():
-                    if not re.fullmatch(rb"[0-9A-Fa-f]+", size):
-                        raise ValueError("not the size of a chunk")
-                    self._left = int(size, 16)
-                    self.ended = not self._left
-            elif len(rest) > _LONGEST_HEADER_BYTES:
-                raise ValueError("not the size of a chunk")
-            else:
-                break
-        self._pending = rest
-        return body
-
-
-def _code_of(status: str) -> str:
-    return "".join(re.findall(r"^\S+ +(\d{3})", status))
+    def hidden_in(self, text: str) -> str:
+        """A caster's own words may repeat the password."""
+        return text.replace(self._encoded, "***").replace(self.password, "***") if self.password else text
 
 
 def gga_sentence(lat_deg: float, lon_deg: float, height_m: float) -> bytes:
@@ -91,23 +70,21 @@ class NtripSource(Source):
         self._mountpoint, self._login, self._gga = mountpoint, login, gga
         self._link = TcpSource(host, port, tls)
         self._link.name = self.name
-        self._early = b""
-        self._chunks: _Chunks | None = None
-        self._in_icy_header = False
+        self._answer: Answer | None = None
         self._gga_due_at = 0.0
         self._table_due_at: float | None = None
 
     def open(self) -> None:
-        status, headers = self._request()
-        code = _code_of(status)
+        answer = self._request()
+        status, code, headers = self._without_secrets(answer.status)[:80], answer.code, answer.headers
         is_table = status.startswith("SOURCETABLE") or "gnss/sourcetable" in headers
         if code in ("401", "403") or status.startswith("ERROR"):
             raise self._refusal(status)
         if is_table or code == "404":
             raise self._no_mountpoint(self._read_table() if is_table else self._fetch_table())
         if code != "200" or "text/html" in headers:
-            raise self._no_caster(status, "text/html" in headers)
-        if "text/plain" in headers and self._starts_like_table():
+            raise self._no_caster(status, code, "text/html" in headers)
+        if "text/plain" in headers and _TABLE_START.search(answer.peek(1.0)[:64]):
             raise self._no_mountpoint(self._read_table())
         self._gga_due_at = 0.0
         self._table_due_at = None if self._gga else time.monotonic() + _GGA_PATIENCE_S
@@ -127,62 +104,25 @@ class NtripSource(Source):
     def close(self) -> None:
         self._link.close()
 
-    def _request(self) -> tuple[str, str]:
-        """Ask for the mountpoint; return the status line and the headers in lower case."""
+    def _request(self) -> Answer:
         lines = [
             f"GET /{quote(self._mountpoint)} HTTP/1.1",
             f"Host: {self._server}",
             "Ntrip-Version: Ntrip/2.0",
-            "User-Agent: NTRIP Mustard",
+            f"User-Agent: {AGENT}",
             "Connection: close",
         ]
         if self._login:
-            lines.append(f"Authorization: Basic {self._encoded_login(self._login)}")
+            lines.append(self._login.header)
+        if self._gga:
+            lines.append(f"Ntrip-GGA: {gga_sentence(*self._gga).decode().strip()}")
         self._link.open()
         self._link.write("\r\n".join([*lines, "", ""]).encode())
-        self._early, self._chunks = b"", None
-        status = self._header_line()
-        self._in_icy_header = status.startswith("ICY")
-        lines = list(islice(iter(self._header_line, ""), _MOST_HEADERS)) if re.match(r"HTTP/\S+ +200", status) else []
-        headers = "\n".join(lines).lower()
-        if re.search(r"^transfer-encoding:.*chunked", headers, re.MULTILINE):
-            self._chunks = _Chunks()
-        return self._without_secrets(status)[:80], headers
-
-    def _header_line(self) -> str:
-        """The next line, or what there is of it when the caster closes or stops."""
-        deadline = time.monotonic() + CONNECT_TIMEOUT_S
-        with suppress(SourceError):
-            while b"\n" not in self._early and len(self._early) < _LONGEST_HEADER_BYTES and time.monotonic() < deadline:
-                self._early += self._link.read(0.5)
-        line, _, self._early = self._early.partition(b"\n")
-        return line.decode(errors="replace").strip()
+        self._answer = Answer(self._link)
+        return self._answer
 
     def _read_body(self, timeout_s: float) -> bytes:
-        if self._chunks and self._chunks.ended:
-            raise SourceError(Condition.DISCONNECTED, f"{self.name} ended the stream")
-        if self._in_icy_header:
-            return self._skip_icy_header(timeout_s)
-        data, self._early = self._early or self._link.read(timeout_s), b""
-        try:
-            return self._chunks.feed(data) if self._chunks else data
-        except ValueError:
-            raise SourceError(Condition.DISCONNECTED, f"{self.name} sent a broken chunk") from None
-
-    def _skip_icy_header(self, timeout_s: float) -> bytes:
-        """Version 1 may or may not put headers and an empty line before the data."""
-        while line := _ICY_HEADER_LINE.match(self._early):
-            self._early = self._early[line.end() :]
-        if _ICY_HEADER_START.fullmatch(self._early) and len(self._early) < _LONGEST_HEADER_BYTES:
-            self._early += self._link.read(timeout_s)
-            return b""
-        self._in_icy_header = False
-        data, self._early = self._early.removeprefix(b"\r\n"), b""
-        return data
-
-    def _starts_like_table(self) -> bool:
-        self._early = self._early or self._link.read(1.0)
-        return re.search(rb"^(STR;|CAS;|NET;|ENDSOURCETABLE)", self._early[:64], re.MULTILINE) is not None
+        return (self._answer or self._link).read(timeout_s)
 
     def _read_table(self) -> dict[str, bool]:
         """Each mountpoint of the source table being sent, and whether it needs a position."""
@@ -216,21 +156,14 @@ class NtripSource(Source):
             text += f"; the caster offers {', '.join(nearest)}{more}"
         return SourceError(Condition.NO_MOUNTPOINT, text)
 
-    def _no_caster(self, status: str, is_page: bool) -> SourceError:
+    def _no_caster(self, status: str, code: str, is_page: bool) -> SourceError:
         answer = "a web page" if is_page else f"'{status}'" if status and status.isprintable() else "nothing readable"
-        advice = "" if self._address[2] or _code_of(status) not in ("", "400") else "; if it needs TLS, write ntrips://"
+        advice = "" if self._address[2] or code not in ("", "400") else "; if it needs TLS, write ntrips://"
         return SourceError(Condition.UNREACHABLE, f"{self._server} sent no NTRIP stream but {answer}{advice}")
 
     def _refusal(self, status: str) -> SourceError:
         advice = "check the user name and password" if self._login else "it may need a user name and password"
         return SourceError(Condition.REFUSED, f"{self.name} refused access ('{status}'): {advice}")
 
-    @staticmethod
-    def _encoded_login(login: Login) -> str:
-        return base64.b64encode(f"{login.user}:{login.password}".encode(errors="surrogateescape")).decode()
-
     def _without_secrets(self, text: str) -> str:
-        """A caster's own words may repeat the password."""
-        if self._login and self._login.password:
-            return text.replace(self._encoded_login(self._login), "***").replace(self._login.password, "***")
-        return text
+        return self._login.hidden_in(text) if self._login else text

@@ -1,13 +1,16 @@
-"""From what a user types as SOURCE to something that can be read."""
+"""From what a user types as SOURCE to something that can be read, and likewise for a caster to write to."""
 
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from drivers.transport.base import Source
 from drivers.transport.log_file import FileSource
 from drivers.transport.ntrip import Login, NtripSource
+from drivers.transport.ntrip_upload import NtripUpload
 from drivers.transport.serial_port import SerialSource
 from drivers.transport.tcp import TcpSource
 from mustard.errors import InputError
@@ -15,6 +18,8 @@ from mustard.parsing.text import read_text
 
 USER_VARIABLE = "MUSTARD_NTRIP_USER"
 PASSWORD_VARIABLE = "MUSTARD_NTRIP_PASSWORD"
+PUSH_USER_VARIABLE = "MUSTARD_PUSH_USER"
+PUSH_PASSWORD_VARIABLE = "MUSTARD_PUSH_PASSWORD"
 
 _FORMS = "a serial device, tcp://HOST:PORT, ntrip://[USER@]HOST[:PORT]/MOUNTPOINT, ntrips://… or a log file"
 _LARGEST_SECRET_BYTES = 4096
@@ -52,14 +57,23 @@ def _local_source(address: str, baud: int | None) -> Source:
     raise InputError(f"no such file or device; a source is {_FORMS}", re.sub(r":.*@", ":***@", address))
 
 
-def _network_source(address: str, gga: str | None, password_file: Path | None) -> Source:
-    scheme, rest = address.split("://", 1)
+class _Address(NamedTuple):
+    scheme: str
+    host: str
+    port: int
+    mountpoint: str
+    login: str
+    """As typed."""
+
+
+def _network_address(address: str, schemes: Collection[str], forms: str) -> _Address:
+    scheme, _, rest = address.partition("://")
     # The login is cut off by hand, as a password may hold any character and must reach no message.
     login, _, place = rest.rpartition("@")
     scheme = scheme.lower()
-    if scheme not in ("tcp", *_NTRIP_PORTS):
-        shown = f"{scheme}://" if scheme.isalnum() else "this"  # with no scheme, `://` may be part of a password
-        raise InputError(f"{shown} is an unknown kind of source; give {_FORMS}")
+    if scheme not in schemes:
+        shown = f"{scheme}://" if rest and scheme.isalnum() else "this"  # with no scheme, it may be part of a password
+        raise InputError(f"{shown} is an unknown kind of {forms}")
     try:
         url = urlsplit(f"//{place}")
         host, port = url.hostname, url.port or _NTRIP_PORTS.get(scheme)
@@ -69,21 +83,38 @@ def _network_source(address: str, gga: str | None, password_file: Path | None) -
         raise InputError(
             f"this {scheme}:// address needs a host and a port from 1 to 65535, as in {scheme}://localhost:2101"
         )
+    return _Address(scheme, host, port, unquote(url.path.strip("/")), login)
+
+
+def _network_source(address: str, gga: str | None, password_file: Path | None) -> Source:
+    scheme, host, port, mountpoint, typed = _network_address(address, ("tcp", *_NTRIP_PORTS), f"source; give {_FORMS}")
     if scheme == "tcp":
         return TcpSource(host, port)
     position = _position(gga) if gga else None
-    mountpoint = unquote(url.path.strip("/"))
-    return NtripSource(host, port, mountpoint, _login(login, password_file), scheme == "ntrips", position)
+    login = _login(typed, password_file, [USER_VARIABLE], [PASSWORD_VARIABLE])
+    if password_file and not login.user:
+        raise InputError(f"the password needs a user name: write ntrip://USER@HOST/…, or set {USER_VARIABLE}")
+    return NtripSource(host, port, mountpoint, login if login.user else None, scheme == "ntrips", position)
 
 
-def _login(typed: str, password_file: Path | None) -> Login | None:
+def upload_for(address: str, version: int | None, password_file: Path | None, is_only_caster: bool) -> NtripUpload:
+    """The caster to send to, not yet open. The login for reading serves too if there is no other caster."""
+    forms = "caster; give ntrip://[USER@]HOST[:PORT]/MOUNTPOINT or ntrips://…"
+    scheme, host, port, mountpoint, typed = _network_address(address, _NTRIP_PORTS, forms)
+    users = [PUSH_USER_VARIABLE, *[USER_VARIABLE] * is_only_caster]
+    passwords = [PUSH_PASSWORD_VARIABLE, *[PASSWORD_VARIABLE] * is_only_caster]
+    login = _login(typed, password_file, users, passwords)
+    return NtripUpload(host, port, mountpoint, login, scheme == "ntrips", version)
+
+
+def _login(typed: str, password_file: Path | None, user_variables: list[str], password_variables: list[str]) -> Login:
+    def first_set(variables: list[str]) -> str:
+        return next(filter(None, map(os.environ.get, variables)), "")
+
     user, _, password = map(unquote, typed.partition(":"))
     if password_file:
         password = read_secret_file(password_file).strip("\r\n")
-    user, password = user or os.environ.get(USER_VARIABLE, ""), password or os.environ.get(PASSWORD_VARIABLE, "")
-    if password_file and not user:
-        raise InputError(f"the password needs a user name: write ntrip://USER@HOST/…, or set {USER_VARIABLE}")
-    return Login(user, password) if user else None
+    return Login(user or first_set(user_variables), password or first_set(password_variables))
 
 
 def read_secret_file(path: Path) -> str:

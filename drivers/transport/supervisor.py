@@ -63,7 +63,7 @@ class Supervisor:
         """Called at a fault, while `send` may still reach a receiver that has only stopped sending."""
         self._writing = threading.Lock()
         self._stopped = threading.Event()
-        self._last_frame_at = 0.0
+        self._last_frame_at, self._has_worked = 0.0, False
         self._rhythm = Rhythm(self._patience.silence_s, time.monotonic())
         self._watch = FrameWatch(self._patience.garbage_s)
         self._configure = configure
@@ -120,7 +120,8 @@ class Supervisor:
     def _is_hopeless(self, fault: SourceError) -> bool:
         # A mountpoint that has worked goes away whenever its station is off the air; one that never has is misspelt.
         misspelt = fault.condition == Condition.NO_MOUNTPOINT and not self.connections
-        return fault.condition == Condition.REFUSED or misspelt or self._is_out_of_patience()
+        # A caster also refuses a login that it still counts as connected, or while its own database is down.
+        return (fault.condition == Condition.REFUSED and not self._has_worked) or misspelt or self._is_out_of_patience()
 
     def _is_out_of_patience(self) -> bool:
         limit_s = self._patience.give_up_s
@@ -159,7 +160,7 @@ class Supervisor:
             yield data
         self._rhythm.hear(now)
         if self._watch.finds_frame(data, now):
-            self._last_frame_at = now
+            self._last_frame_at, self._has_worked = now, True
             if self._configure and self.state.condition != Condition.RECEIVING:
                 self._configurator = Configurator()
             yield from self._enter(Condition.RECEIVING, f"receiving from {self.source.name}{self._rate_text()}")

@@ -7,6 +7,8 @@ import time
 from drivers.transport.base import READ_BYTES, Condition, Source, SourceError
 
 CONNECT_TIMEOUT_S = 5.0
+_UNACKNOWLEDGED_MS = 30_000
+"""Left to itself, Linux writes to a peer that has vanished for a quarter of an hour."""
 
 
 def host_and_port(host: str, port: int) -> str:
@@ -33,6 +35,8 @@ class TcpSource(Source):
         try:
             self._socket = socket.create_connection((self._host, self._port), CONNECT_TIMEOUT_S)
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if hasattr(socket, "TCP_USER_TIMEOUT"):
+                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNACKNOWLEDGED_MS)
             if self._tls:
                 self._socket = ssl.create_default_context().wrap_socket(self._socket, server_hostname=self._host)
         except ssl.SSLCertVerificationError as error:

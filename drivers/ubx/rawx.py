@@ -1,5 +1,6 @@
 """RXM-RAWX, u-blox's raw measurements: reading, correcting in place, and writing."""
 
+import math
 import struct
 from collections.abc import Sequence
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.framing import UBX_HEADER_BYTES, UBX_OVERHEAD_BYTES, ubx_frame
-from drivers.messages.locks import LockTimer, SlipWatch
+from drivers.messages.locks import LockTimer, SlipWatch, Tracking
 from drivers.navbits.beidou import GEOSTATIONARY
 from drivers.navbits.glonass import CHANNEL_OFFSET, learn_channels
 from drivers.ubx.signals import BEIDOU, GLONASS, RAWX_SIGNALS, UNKNOWN_SLOT, identifier_table, link_table
@@ -32,7 +33,11 @@ _COUNT_AT, _STATUS_AT, _VERSION_AT = UBX_HEADER_BYTES + 11, UBX_HEADER_BYTES + 1
 _LEAP_KNOWN, _CLOCK_RESET = 1, 2
 _CODE_VALID, _PHASE_VALID, _HALF_RESOLVED, _HALF_TAKEN_OFF = 1, 2, 4, 8
 _INVALID_SIGMA = 15
+_POOREST_SIGMA = 5
+"""In steps of 0.004 cycle. RTKLIB 2.4.3 discards the phases beyond it when it reads RAWX."""
 _LONGEST_LOCK_MS = 64_500
+_GRID_MS, _FARTHEST_TAG_MS = 50, 15
+"""Up to 20 Hz, the usual rates all fall on this grid."""
 _MOST_RECORDS = 255
 _ABSURD = 1e12
 
@@ -46,6 +51,14 @@ def rawx_time_s(frame: bytes) -> float | None:
     if not -1 <= time_of_week_s <= WEEK_S + 1:
         raise ValueError("its time is impossible")
     return float(week * WEEK_S + time_of_week_s) if week else None
+
+
+def round_tag_ms(time_s: float, step_s: float) -> int:
+    """The round time that an epoch stands for, `step_s` after the last. Its tag may be 9 ms off that."""
+    step_ms = 5 * round(200 * min(abs(step_s), 1.0))
+    grid_ms = math.gcd(step_ms, 1000) if step_ms % _GRID_MS else _GRID_MS
+    round_ms = grid_ms * round(1e3 * time_s / grid_ms)
+    return round_ms if abs(round_ms - 1e3 * time_s) < _FARTHEST_TAG_MS else round(1e3 * time_s)
 
 
 def is_empty(frame: bytes) -> bool:
@@ -74,6 +87,19 @@ def _geostationary_half_cycle(gnss_id: Ints, sv_id: Ints) -> Floats:
     return np.where((gnss_id == BEIDOU) & GEOSTATIONARY[sv_id], 0.5, 0.0)
 
 
+def _lock_s(lock_ms: Ints) -> tuple[Floats, Floats]:
+    """The least and the most that it can mean."""
+    least_s = lock_ms.astype(np.float64) * 1e-3
+    return least_s, np.where(lock_ms < _LONGEST_LOCK_MS, least_s, np.inf)
+
+
+def read_tracking(frame: bytes, links: Ints) -> Tracking:
+    """Of these links, which the frame holds."""
+    records, _, in_frame = _records([frame])
+    row = rows_of(links, in_frame)
+    return Tracking(*_lock_s(records["lock_ms"][row]), records["phase_sigma"][row] & 15 > _POOREST_SIGMA)
+
+
 class RawxReader:
     """Reads one frame or many at a time, and follows lock from call to call."""
 
@@ -89,8 +115,7 @@ class RawxReader:
         valid_phase = (status & _PHASE_VALID > 0) & (records["phase_sigma"] & 15 != _INVALID_SIGMA)
         phase_cycles = _usable(records["phase_cycles"], valid_phase)
         has_phase = np.isfinite(phase_cycles)
-        lock_s = records["lock_ms"] * 1e-3
-        most_s = np.where(records["lock_ms"] < _LONGEST_LOCK_MS, lock_s, np.inf)
+        lock_s = _lock_s(records["lock_ms"])
         glonass = records["gnss_id"] == GLONASS
         learn_channels(self._channels, records["sv_id"][glonass], records["channel"][glonass])
         return Observations(
@@ -102,7 +127,7 @@ class RawxReader:
             phase_cycles=phase_cycles + _geostationary_half_cycle(records["gnss_id"], records["sv_id"]),
             doppler_hz=np.where(np.isfinite(records["doppler_hz"]), records["doppler_hz"], np.nan).astype(np.float64),
             cn0_dbhz=np.where(records["cn0_dbhz"] > 0, records["cn0_dbhz"], np.nan),
-            slip=self.locks.slips(links, times_s[epoch], (lock_s, most_s), has_phase, status & _HALF_TAKEN_OFF),
+            slip=self.locks.slips(links, times_s[epoch], lock_s, has_phase, status & _HALF_TAKEN_OFF),
             half_cycle=has_phase & (status & _HALF_RESOLVED == 0),
             glonass_channels=dict(self._channels),
         )

@@ -28,8 +28,31 @@ def serve(
         Option(metavar=_PORT, help="The dashboard and the API [default: 8080, if there is no other output]."),
     ] = None,
     raw: Annotated[str | None, Option(metavar=_PORT, help="The input stream, with observations corrected.")] = None,
-    rtcm: Annotated[str | None, Option(metavar=_PORT, help="RTCM 3 MSM7, ephemerides and station position.")] = None,
+    rtcm: Annotated[str | None, Option(metavar=_PORT, help="RTCM 3, as a base station sends it.")] = None,
     caster: Annotated[str | None, Option(metavar=_PORT, help="The same, from an NTRIP caster.")] = None,
+    push: Annotated[
+        str | None, Option(metavar="URL", help="The same, sent to ntrip://[USER@]HOST[:PORT]/MOUNTPOINT or ntrips://….")
+    ] = None,
+    push_version: Annotated[
+        int | None, Option(metavar="1|2", min=1, max=2, help="Of NTRIP [default: whichever the caster takes].")
+    ] = None,
+    push_password_file: Annotated[
+        Path | None, Option(metavar="FILE", help="Holds that caster's password [default: $MUSTARD_PUSH_PASSWORD].")
+    ] = None,
+    rtcm_serial: Annotated[str | None, Option(metavar="DEVICE", help="The --rtcm stream on a serial port.")] = None,
+    rtcm_serial_baud: Annotated[int, Option(metavar="RATE", min=1, help="The rate of that port.")] = 57_600,
+    base_position: Annotated[
+        str | None,
+        Option(
+            metavar="LAT,LON,HEIGHT", help="The antenna's surveyed place, or X,Y,Z, for the RTCM feeds to announce."
+        ),
+    ] = None,
+    msm4: Annotated[bool, Option("--msm4", help="Send MSM4, which is about 40 % smaller than MSM7.")] = False,
+    rtcm_interval: Annotated[
+        float | None, Option(metavar="SECONDS", help="Send only the epochs at multiples of this.")
+    ] = None,
+    rtcm_systems: Annotated[str | None, Option(metavar="LETTERS", help="Send only these systems, such as GE.")] = None,
+    rtcm_ephemerides: Annotated[bool, Option(help="Send ephemerides; an RTK receiver has its own.")] = True,
     serial_out: Annotated[str | None, Option(metavar="DEVICE", help="The --raw stream on a serial port.")] = None,
     serial_out_baud: Annotated[int, Option(metavar="RATE", min=1, help="The rate of that port.")] = 460_800,
     pty: Annotated[Path | None, Option(metavar="PATH", help="The --raw stream on a pseudo-terminal so named.")] = None,
@@ -82,7 +105,8 @@ def serve(
 
     Ports listen on 127.0.0.1 unless an address is given; port 0 takes any free one. The addresses are printed.
     """
-    from drivers.transport.source import source_for
+    from drivers.rtcm.selection import Selection
+    from drivers.transport.source import source_for, upload_for
     from hil.feeds.access import Endpoint, read_secret
     from hil.feeds.caster import Mount
     from hil.live import running, settings
@@ -90,13 +114,24 @@ def serve(
     from hil.station.folder import occupying
     from hil.station.keeper import Keeper
     from hil.web.dashboard import attach_dashboard
+    from mustard.parsing.positions import read_antenna_position
+    from mustard.signals import systems_named
 
-    if not any((http, raw, rtcm, caster, serial_out, pty)):
+    if not any((http, raw, rtcm, caster, push, rtcm_serial, serial_out, pty)):
         http = _DEFAULT_HTTP
     web_at, raw_at, rtcm_at, caster_at = (
         None if at is None else Endpoint.parse(at) for at in (http, raw, rtcm, caster)
     )
-    base = None
+    upload = base = None
+    if push is not None:
+        is_only_caster = not any(
+            str(other).lower().startswith(("ntrip://", "ntrips://")) for other in (source, rtcm_in)
+        )
+        if is_only_caster and not push_password_file:
+            push_password_file, password_file = password_file, None
+        upload = upload_for(push, push_version, push_password_file, is_only_caster)
+    elif push_version or push_password_file:
+        raise InputError("--push-version and --push-password-file go with --push")
     if rtcm_in is not None:  # a receiver that is written to is no caster, so these two options are the base's
         base, gga, password_file = source_for(rtcm_in, rtcm_in_baud, gga, password_file), None, None
     elif rtcm_in_baud is not None:
@@ -126,6 +161,13 @@ def serve(
         serial_out=serial_out,
         serial_out_baud=serial_out_baud,
         pty=pty,
+        push=upload,
+        rtcm_serial=rtcm_serial,
+        rtcm_serial_baud=rtcm_serial_baud,
+        selection=Selection(
+            msm4, rtcm_interval, None if rtcm_systems is None else systems_named(rtcm_systems), rtcm_ephemerides
+        ),
+        base_position_ecef_m=None if base_position is None else read_antenna_position(base_position, "--base-position"),
         token=read_secret(settings.TOKEN_VARIABLE, token_file),
         host_names=tuple(allow_host or ()),
         mount=Mount(mountpoint, caster_user, read_secret(settings.CASTER_PASSWORD_VARIABLE, caster_password_file)),

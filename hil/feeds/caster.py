@@ -17,7 +17,7 @@ _SYSTEM_NAMES = {"G": "GPS", "R": "GLO", "E": "GAL", "C": "BDS", "J": "QZS", "I"
 
 @dataclass
 class Mount:
-    """The stream on offer. The live loop fills in the last four as it learns them."""
+    """The stream on offer. The live loop fills in the last five as it learns them."""
 
     name: str = "MUSTARD"
     user: str = "mustard"
@@ -26,6 +26,7 @@ class Mount:
     lon_deg: float = 0.0
     systems: str = ""
     bands: int = 2
+    messages: str = "MSM"
 
     def __post_init__(self) -> None:
         for what, name in (("mountpoint", self.name), ("user name", self.user)):
@@ -67,7 +68,7 @@ class Mount:
     def _source_table(self, second_version: bool) -> Reply:
         systems = "+".join(name for letter, name in _SYSTEM_NAMES.items() if letter in self.systems)
         entry = (
-            f"STR;{self.name};{self.name};RTCM 3.3;MSM7,1005,ephemerides;{min(self.bands, 2)};{systems};;;"
+            f"STR;{self.name};{self.name};RTCM 3.3;{self.messages},1005;{min(self.bands, 2)};{systems};;;"
             f"{self.lat_deg:.2f};{self.lon_deg:.2f};0;0;Mustard;none;{'B' if self.password else 'N'};N;0;"
             "multipath corrected"
         )

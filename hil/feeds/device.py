@@ -1,4 +1,4 @@
-"""A byte stream sent to a serial port, a pseudo-terminal or the receiver itself, by a thread of its own."""
+"""A byte stream sent to a serial port, a pseudo-terminal, a caster or the receiver itself, by a thread of its own."""
 
 import os
 import sys
@@ -9,6 +9,7 @@ from collections import deque
 from pathlib import Path
 
 from drivers.transport.base import SourceError
+from drivers.transport.ntrip_upload import NtripUpload
 from drivers.transport.ports import PseudoTerminal
 from drivers.transport.serial_port import open_serial
 from drivers.transport.supervisor import Supervisor
@@ -23,6 +24,10 @@ _LONGEST_BACKLOG_S = 2.0
 _LARGEST_PTY_BACKLOG_BYTES = 1 << 18
 _PIECE_BYTES = 1024
 _RECEIVER_BACKLOG_BYTES = 1 << 14
+_CASTER_BACKLOG_BYTES = 1 << 16
+_LONGEST_RETRY_S = 60.0
+_STEADY_S = 10.0
+"""A caster that hangs up sooner is knocked at no more often than one that refuses."""
 
 
 class _DeviceFeed(Feed):
@@ -149,10 +154,10 @@ class ReceiverFeed(_DeviceFeed):
 class SerialFeed(_DeviceFeed):
     """A serial port. It must be there at the start, and is opened again if it goes away."""
 
-    def __init__(self, device: str, baud: int) -> None:
+    def __init__(self, device: str, baud: int, name: str = "serial") -> None:
         self._port = open_serial(device, baud)
         self._baud = baud
-        super().__init__(FeedStatus("serial", device), int(_LONGEST_BACKLOG_S * baud / _BITS_PER_BYTE))
+        super().__init__(FeedStatus(name, device), int(_LONGEST_BACKLOG_S * baud / _BITS_PER_BYTE))
         self._note_reader(True)
 
     def _has_reader(self) -> bool:
@@ -173,3 +178,44 @@ class SerialFeed(_DeviceFeed):
     def close(self) -> None:
         super().close()
         self._port.close()
+
+
+class PushFeed(_DeviceFeed):
+    """A caster elsewhere. It is tried for ever, whatever it answers, with a delay that doubles."""
+
+    def __init__(self, caster: NtripUpload, for_log: bool) -> None:
+        self._caster = caster
+        self._opened_s: float | None = None
+        self._checked_s = self._delay_s = 0.0
+        super().__init__(FeedStatus("push", caster.name), sys.maxsize if for_log else _CASTER_BACKLOG_BYTES)
+
+    def _has_reader(self) -> bool:
+        try:
+            if self._opened_s is None and not self._closing.wait(self._delay_s):
+                self._caster.open()
+                self._opened_s = self._checked_s = time.monotonic()
+            elif self._opened_s and time.monotonic() - self._checked_s > _REOPEN_S:
+                self._checked_s = time.monotonic()
+                self._caster.check()
+        except SourceError as fault:
+            self._back_off(fault)
+        return self._opened_s is not None
+
+    def _write(self, data: bytes) -> int:
+        try:
+            self._caster.write(data)
+        except SourceError as fault:
+            self._back_off(fault)
+            raise OSError from fault
+        return len(data)
+
+    def _back_off(self, fault: SourceError) -> None:
+        self._caster.close()
+        if self._opened_s and time.monotonic() - self._opened_s > _STEADY_S:
+            self._delay_s = 0.0
+        self._opened_s, self._delay_s = None, min(max(2 * self._delay_s, _REOPEN_S), _LONGEST_RETRY_S)
+        self.status.problem = f"push: {fault}"
+
+    def close(self) -> None:
+        super().close()
+        self._caster.close(in_good_order=self._opened_s is not None)

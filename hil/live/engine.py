@@ -1,16 +1,17 @@
-"""One epoch's way from observations to corrections: pose, sky, corrector, guard."""
+"""One epoch's way from observations to corrections: pose, sky, corrector, guard, and the carrier's slew."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.live.pose import Pose, PoseFinder
+from hil.live.pose import Pose, PoseFinder, TurnWatch
 from hil.live.settings import Settings
 from mustard.arrays import Bools, Floats
 from mustard.correction.corrections import Corrections
 from mustard.correction.corrector import Corrector
 from mustard.correction.guard import Guard
 from mustard.correction.prefetch import RecentSignals
+from mustard.delivery.slewing import CarrierSlew
 from mustard.motion.platform import Motion
 from mustard.motion.poses import Poses
 from mustard.motion.settling import lacks_site, unsettled
@@ -37,11 +38,15 @@ class EpochResult:
     dropped: Bools
     """Left out of the feeds."""
     reason: str
-    """Why the whole epoch passed through unchanged, or empty."""
+    """Why the whole epoch passed through, or empty. A carrier's last correction may still be on its way out."""
 
     @property
     def time_s(self) -> float:
         return float(self.observations.times_s[0])
+
+    @property
+    def changes_anything(self) -> bool:
+        return not self.reason or bool(np.isfinite(self.corrections.carrier_m).any())
 
     @property
     def look_deg(self) -> tuple[Floats, Floats]:
@@ -69,6 +74,7 @@ class Engine:
         self._last_poses: Poses | None = None
         self._recent = RecentSignals()
         self.screen = RunningScreen(orbits)
+        self._turning, self._slew = TurnWatch(), CarrierSlew()
 
     def install(self, corrector: Corrector | None) -> None:
         """Between two epochs. The guard starts again, for what it knew was of other corrections."""
@@ -79,8 +85,21 @@ class Engine:
         self.guard = Guard(corrector.mp_gains) if corrector and self._settings.guard else None
 
     def process(self, observations: Observations) -> EpochResult:
-        observations = self.screen.carriers.mended(observations)
+        return self._slewed(self._aim(self.screen.carriers.mended(observations)))
+
+    def without_prediction(self, observations: Observations, reason: str) -> EpochResult:
+        """For an epoch at which `process` failed."""
+        return self._slewed(passed_through(observations, reason))
+
+    def _slewed(self, result: EpochResult) -> EpochResult:
+        if self._settings.rtcm_in:  # the relay slews what it adds, along the base's own arcs
+            return result
+        carrier_m = self._slew.follow(result.observations, result.corrections.carrier_m, self.moves)
+        return replace(result, corrections=replace(result.corrections, carrier_m=carrier_m))
+
+    def _aim(self, observations: Observations) -> EpochResult:
         pose = self.poses.at(observations, self._orbits)
+        self._turning.add(pose.poses)
         sky = look_at(observations, self._orbits, pose.poses)
         if not self.corrector:
             return passed_through(observations, self._settings.why_uncorrected, pose, sky)
@@ -100,9 +119,9 @@ class Engine:
         return self.guard.weigh(observations, predicted) if self.guard else predicted
 
     @property
-    def travels(self) -> bool:
-        """The scenario says so, or phase and Doppler do."""
-        return self.motion.travels or self.screen.moving
+    def moves(self) -> bool:
+        """The scenario says so, or phase and Doppler do, or the attitude does."""
+        return self.motion.travels or self.screen.moving or self._turning.turns
 
     def _has_left_the_site(self) -> bool:
         calibration = self.corrector.calibration if self.corrector else None

@@ -22,15 +22,16 @@ class FrameQueue:
     def rewrite(self, frames: Sequence[Frame], rewritten: Sequence[bytes]) -> None:
         self._rewritten.update(zip(map(id, frames), rewritten, strict=True))
 
-    def release(self, held: Iterable[Frame]) -> None:
-        """Publish, in one piece, all that comes before the first frame that is `held`."""
+    def release(self, held: Iterable[Frame]) -> list[Frame]:
+        """Publish, in one piece, all that comes before the first frame that is `held`. Returns it, as rewritten."""
         stops = set(map(id, held))
-        pieces, waiting = [], len(self._rewritten)
+        released, waiting = [], len(self._rewritten)
         while self._frames and id(self._frames[0]) not in stops:
             frame = self._frames.popleft()
-            pieces.append(self._rewritten.pop(id(frame), frame.data))
+            released.append(Frame(frame.protocol, self._rewritten.pop(id(frame), frame.data)))
         ends_epoch = len(self._rewritten) < waiting
         if not self._frames:
             self._rewritten.clear()
-        if data := b"".join(pieces):
+        if data := b"".join([frame.data for frame in released]):
             self._publish(data, ends_epoch)
+        return released

@@ -11,8 +11,8 @@ from drivers.messages.types import AttitudeReport, Epoch, Message, Notice, Posit
 from drivers.streams.decoder import StreamDecoder
 from drivers.streams.rewriting import carried_over, corrected_frames
 from hil.feeds.feed import Feed
-from hil.feeds.msm import MsmStream
-from hil.live.engine import Engine, EpochResult, passed_through
+from hil.feeds.rtcm import RtcmStream
+from hil.live.engine import Engine, EpochResult
 from hil.live.frame_queue import FrameQueue
 from hil.live.journal import Journal
 from hil.live.orbit_store import OrbitStore
@@ -43,7 +43,7 @@ class Loop:
         store: OrbitStore,
         journal: Journal,
         raw_feeds: Sequence[Feed],
-        rtcm_feeds: Sequence[Feed],
+        rtcm: RtcmStream | None,
         outgoing: Outgoing,
     ) -> None:
         self.framer, self.decoder = Framer(), decoder
@@ -56,21 +56,21 @@ class Loop:
         self.deadline_s = np.inf
         """By the monotonic clock: when `give_up_waiting` is due."""
         self._engine, self._store, self._journal = engine, store, journal
-        self._raw_feeds, self._outgoing = raw_feeds, outgoing
+        self._raw_feeds, self._rtcm, self._outgoing = raw_feeds, rtcm, outgoing
         self._sent: EpochResult | None = None
         """`newest` as the feeds got it."""
-        self._msm = MsmStream(rtcm_feeds) if rtcm_feeds else None
         self._queue = FrameQueue(self._publish)
         self._unsettled: list[Frame] = []
         """Of epochs that the decoder has let go and that are not yet dispatched."""
         self._waiting: Epoch | None = None
         self._arrived_s = self._epoch_arrived_s = 0.0
         self._catch_up_is_old, self._catch_up_s = False, -np.inf
+        self._complete_channels()
 
     @property
     def remarks(self) -> list[str]:
         """What was skipped in decoding and encoding, with counts."""
-        return [str(remark) for remark in (*self.decoder.remarks, *(self._msm.remarks if self._msm else ()))]
+        return [str(remark) for remark in (*self.decoder.remarks, *(self._rtcm.remarks if self._rtcm else ()))]
 
     def take(self, data: bytes, arrived_s: float) -> None:
         """Bytes from the source, and when they came by the monotonic clock."""
@@ -91,8 +91,12 @@ class Loop:
         """
         self._take_frames([frame for frame in self.framer.flush() if for_good or frame.protocol != "other"])
         self.give_up_waiting()
+        if self._rtcm and for_good:
+            self._rtcm.open()
 
     def _take_frames(self, frames: list[Frame]) -> None:
+        if self._rtcm and not self.newest:
+            self._rtcm.look_ahead(frames)
         for frame in frames:
             for subscriber in self.frame_subscribers:
                 subscriber(frame.data)
@@ -105,8 +109,8 @@ class Loop:
                 self.pace(self.decoder.time_s)
                 self._arrived_s = time.monotonic()
             self._queue.add(frame)
-            if self._msm and frame.protocol == "rtcm":
-                self._msm.adopt(frame.data)
+            if self._rtcm and frame.protocol == "rtcm":
+                self._rtcm.note_frame(frame.data)
             if self.decoder.held and self.decoder.held[-1] is frame:
                 self.deadline_s = self._arrived_s + _LONGEST_PAUSE_IN_EPOCH_S
             self._settle(messages)
@@ -145,8 +149,8 @@ class Loop:
         self._catch_up_is_old = True
         with self._journal.surviving("an ephemeris could not be used"):
             self._store.add(ephemeris)
-            if self._msm:
-                self._msm.add_ephemeris(ephemeris)
+            if self._rtcm:
+                self._rtcm.add_ephemeris(ephemeris)
 
     def _correct_waiting(self) -> None:
         epoch, self._waiting = self._waiting, None
@@ -159,21 +163,16 @@ class Loop:
             observations = self._after_any_jump(observations)
             result = self._engine.process(observations)
             sent = self._outgoing.of(result)
-            errors_m = sent.corrections.code_m, sent.corrections.carrier_m
-            rewritten = [frame.data for frame in epoch.frames]
-            if self._raw_feeds and not sent.reason:
-                rewritten = corrected_frames(epoch, *errors_m, sent.dropped, self._outgoing.smoothing)
         except Exception as error:
             reason = self._journal.failure("the prediction failed, and the epoch passed through", error)
-            result, rewritten, failed = passed_through(observations, reason), [f.data for f in epoch.frames], True
-            sent = result
+            result, failed = self._engine.without_prediction(observations, reason), True
+            sent = self._outgoing.unsmoothed(result)
         self.newest, self._sent = result, sent
-        self._queue.rewrite(epoch.frames, rewritten)
-        self._release()
         try:
-            self._send_msm(sent)
+            self._send(epoch, sent)
         except Exception as error:
-            failed = bool(self._journal.failure("an epoch could not be sent as MSM7", error))
+            failed = bool(self._journal.failure("an epoch could not be encoded", error))
+            self._release()
         self._journal.note_sent(self._epoch_arrived_s)
         self._follow_up(result, failed)
 
@@ -190,19 +189,29 @@ class Loop:
     def _rewrite_copy(self, copy: Epoch) -> None:
         self._correct_waiting()
         with self._journal.surviving("a second copy of an epoch could not be corrected"):
-            if (leader := self._sent) and not leader.reason:
+            if self._rtcm:
+                self._rtcm.note_epoch(copy)
+            if (leader := self._sent) and leader.changes_anything:
                 columns = leader.corrections.code_m, leader.corrections.carrier_m, leader.dropped.astype(float)
                 code_m, carrier_m, dropped = (carried_over(c, leader.observations, copy.observations) for c in columns)
                 frames = corrected_frames(copy, code_m, carrier_m, dropped > 0, self._outgoing.smoothing)
                 self._queue.rewrite(copy.frames, frames)
 
-    def _send_msm(self, result: EpochResult) -> None:
-        if self._msm:
-            if self._msm.wants_ephemerides(result.time_s):
-                self._msm.repeat_ephemerides(self._store.current(result.time_s), result.time_s)
-            position_ecef_m = result.pose.poses.position_ecef_m[0] if result.pose else np.full(3, np.nan)
-            self._msm.declare_smoothing(self._outgoing.smoothing)
-            self._msm.send(result.observations, result.corrections, result.dropped, position_ecef_m)
+    def _send(self, epoch: Epoch, sent: EpochResult) -> None:
+        rtcm, errors, smoothing = self._rtcm, sent.corrections, self._outgoing.smoothing
+        rewritten = [frame.data for frame in epoch.frames]
+        if sent.changes_anything and (self._raw_feeds or (rtcm and epoch.protocol == "rtcm")):
+            rewritten = corrected_frames(epoch, errors.code_m, errors.carrier_m, sent.dropped, smoothing)
+        self._queue.rewrite(epoch.frames, rewritten)
+        if rtcm:
+            for origin, position_ecef_m in self._engine.poses.opinions(sent.time_s, sent.pose):
+                rtcm.station.position.see(sent.time_s, origin, position_ecef_m)
+            rtcm.note_epoch(epoch)
+            if rtcm.wants_ephemerides(sent.time_s):
+                rtcm.repeat_ephemerides(self._store.current(sent.time_s), sent.time_s)
+        self._release()
+        if rtcm and epoch.protocol == "ubx":
+            rtcm.make(epoch, sent.observations, errors, sent.dropped, smoothing)
 
     def _follow_up(self, result: EpochResult, failed: bool) -> None:
         for subscriber in tuple(self.subscribers):
@@ -212,6 +221,7 @@ class Loop:
             for ephemeris in self._store.from_cache(result.observations):
                 self._add_ephemeris(ephemeris)
             self._store.tidy(result.time_s)
+            self._complete_channels()
             for finding in self._engine.follow_up(result):
                 self._journal.say(finding)
         if abs(result.time_s - self._catch_up_s) > _CATCH_UP_STEP_S:  # the ionosphere model changes unannounced
@@ -222,13 +232,20 @@ class Loop:
         counts.corrected += not result.reason
         counts.received += 1
 
+    def _complete_channels(self) -> None:
+        """GLONASS's, from orbit files, for a source whose MSM4 does not give them."""
+        self.decoder.glonass_channels |= self._store.orbits.glonass_channels | self.decoder.glonass_channels
+
     def _release(self) -> None:
         if self._catch_up_is_old and self._raw_feeds:
             self._catch_up_is_old, catch_up = False, self.decoder.ephemeris_frames()
             for feed in self._raw_feeds:
                 feed.catch_up = catch_up
         held = (*self.decoder.held, *self._unsettled, *(self._waiting.frames if self._waiting else ()))
-        self._queue.release(held)
+        released = [frame.data for frame in self._queue.release(held) if frame.protocol == "rtcm"]
+        if self._rtcm and released:
+            with self._journal.surviving("the source's RTCM could not be passed on"):
+                self._rtcm.pass_on(released)
         if not held:
             self.deadline_s = np.inf
 

@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from drivers.files import read_orbits
-from hil.feeds.msm import kind_of
 from hil.live.dating import now_s
 from hil.output.files import Outputs
 from mustard.analysis.leading import leading_signals
 from mustard.errors import InputError
 from mustard.jit.kernel import cache_folder
 from mustard.observations import Observations
+from mustard.orbits.broadcast import is_fnav
 from mustard.orbits.catalogue import Orbits
 from mustard.orbits.constants import CONSTANTS
 from mustard.orbits.ephemeris import Ephemeris
@@ -29,6 +29,11 @@ _FORM = TypeAdapter(list[Ephemeris])
 _PRESENT_S = 600.0
 _FEWEST_SATELLITES = 6
 """Two more than a position and a clock can absorb."""
+
+
+def kind_of(ephemeris: Ephemeris) -> tuple[str, bool]:
+    """A newer ephemeris replaces one of the same kind. Galileo sends two, and a solver may use either."""
+    return ephemeris.satellite, is_fnav(ephemeris)
 
 
 class EphemerisCache:

@@ -23,12 +23,15 @@ class Outgoing:
 
     def of(self, result: EpochResult) -> EpochResult:
         """For each epoch in turn."""
-        if self._leaves_it_to_the_base:
-            return passed_through(result.observations, "the errors go onto the base", result.pose, result.sky)
         if not self._smoother:
-            return result
+            return self.unsmoothed(result)
         excess_m = self._smoother.excess_m(result.observations, result.corrections)
         return replace(result, corrections=with_excess(result.corrections, excess_m), reason="")
+
+    def unsmoothed(self, result: EpochResult) -> EpochResult:
+        if self._leaves_it_to_the_base:
+            return passed_through(result.observations, "the errors go onto the base", result.pose, result.sky)
+        return result
 
     @property
     def smoothing(self) -> dict[str, int]:

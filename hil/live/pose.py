@@ -9,6 +9,7 @@ import numpy as np
 from hil.pose_sources import FRESH_S, GIVEN, PoseSources, Reports
 from mustard.arrays import Floats
 from mustard.errors import InputError
+from mustard.motion.movement import Movement
 from mustard.motion.platform import Motion
 from mustard.motion.poses import Poses
 from mustard.observations import Observations
@@ -21,6 +22,7 @@ LONGEST_WAIT_S = 0.25
 _KEPT_REPORTS = 1024
 
 _SOLVING_STEP_S = 0.95
+_TURNING_S = 5.0
 _STANDING_WITHIN_M = 1.0
 """A platform counts as standing within this distance, over which the vertical turns by 0.00001°."""
 
@@ -33,6 +35,23 @@ class Pose:
     """The source is `scenario`, `given`, `receiver`, `station message`, `code solution` or `none`."""
     problem: str
     """This says why the pose is unknown, and is empty if it is known."""
+
+
+class TurnWatch:
+    """An antenna that turns on the spot shows nothing in its phases."""
+
+    def __init__(self) -> None:
+        self.turns = False
+        self._compared: Poses | None = None
+
+    def add(self, poses: Poses) -> None:
+        before = self._compared = self._compared or poses
+        columns = (np.concatenate(pair) for pair in zip(vars(before).values(), vars(poses).values(), strict=True))
+        is_other = before.local_from_scene.tobytes() != poses.local_from_scene.tobytes()
+        if is_other and Movement.of(Poses(*columns)).antenna_frame:
+            self._compared, self.turns = poses, True
+        elif abs(poses.times_s[0] - before.times_s[0]) > _TURNING_S:
+            self._compared, self.turns = poses, False
 
 
 class PoseFinder:
@@ -62,6 +81,13 @@ class PoseFinder:
             return Pose(poses, "none", self._why_no_position())
         known = np.isfinite(poses.position_ecef_m.sum() + poses.local_from_scene.sum())
         return Pose(poses, source, "" if known else self._why_no_attitude(attitude_deg))
+
+    def opinions(self, time_s: float, pose: Pose | None) -> list[tuple[str, Floats]]:
+        """Where the antenna is by the source of the pose, and by the receiver's own fix if that was not the source."""
+        found = [(pose.position_source, pose.poses.position_ecef_m[0])] if pose else []
+        if not self._motion.needs_position and (fix_m := self.sources.fixes.at(time_s)) is not None:
+            found.append(("receiver", fix_m))
+        return [(source, position_m) for source, position_m in found if math.isfinite(position_m[0])]
 
     def solve_if_needed(self, observations: Observations, orbits: Orbits) -> bool:
         """Keep a code solution fresh if nothing better is at hand. Called between epochs, it delays none."""

@@ -85,7 +85,8 @@ class Service:
             self._stack = stack.pop_all()
         self.endpoints, self.addresses = outlets.endpoints, outlets.addresses
         self._intake = Intake(supervisor, recording, self.journal.say)
-        self._loop = Loop(decoder, self.engine, self._store, self.journal, outlets.raw, outlets.rtcm, self._outgoing)
+        self._rtcm = outlets.rtcm_stream(self.journal.say)
+        self._loop = Loop(decoder, self.engine, self._store, self.journal, outlets.raw, self._rtcm, self._outgoing)
         self._feeds: list[Feed] = outlets.feeds
         self._relay: Relay | None = None
         if settings.rtcm_in:
@@ -244,6 +245,7 @@ class Service:
             notices=list(self.journal.notices.copy()),
             remarks=self._diagnostics.remarks,
             base=relay.status() if relay else None,
+            position=self._rtcm.station.position.status if self._rtcm else None,
         )
 
     def _calibration_status(self) -> CalibrationStatus:

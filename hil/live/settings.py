@@ -7,13 +7,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypedDict
 
+from drivers.rtcm.selection import Selection
 from drivers.transport.base import Source
+from drivers.transport.ntrip_upload import NtripUpload
 from drivers.transport.source import source_for
 from hil.feeds.access import Endpoint
 from hil.feeds.caster import Mount
 from hil.feeds.tcp import MOST_CLIENTS
+from mustard.arrays import Floats
 from mustard.correction.calibration import SOURCES
 from mustard.errors import InputError
+from mustard.gpstime import DAY_S
 from mustard.parsing.dates import optional_moment
 from mustard.scenario.loading import load_scenario
 from mustard.scenario.model import Scenario
@@ -64,6 +68,13 @@ class Settings:
     serial_out: str | None = None
     serial_out_baud: int = 460_800
     pty: Path | None = None
+    push: NtripUpload | None = None
+    rtcm_serial: str | None = None
+    rtcm_serial_baud: int = 57_600
+    selection: Selection = field(default_factory=Selection)
+    """What every RTCM feed is cut down to."""
+    base_position_ecef_m: Floats | None = None
+    """The antenna's, for the RTCM feeds to announce."""
 
     token: str | None = field(default=None, repr=False)
     host_names: tuple[str, ...] = ()
@@ -90,12 +101,13 @@ class Settings:
             raise InputError(f"--speed and --wait are for a log file, and {self.source.name} is a live source")
         if not self.speed >= 0:
             raise InputError("--speed must be a number, 0 or more")
-        if self.wait and not (self.raw or self.rtcm or self.caster or self.pty):
-            raise InputError("--wait needs a feed to wait on: --raw, --rtcm, --caster or --pty")
+        if self.wait and not (self.raw or self.rtcm or self.caster or self.push or self.pty):
+            raise InputError("--wait needs a feed to wait on: --raw, --rtcm, --caster, --push or --pty")
         if (self.drop_blocked or self.drop_above_m) and not (self.scenario or self.station):
             raise InputError("--drop-blocked and --drop-above need a --scenario to tell what is affected")
         if self.drop_above_m is not None and not self.drop_above_m > 0:
             raise InputError(f"--drop-above must be more than 0 metres, not {self.drop_above_m:g}")
+        self._check_rtcm_feeds()
         if self.rtcm_in:
             self._check_base(self.rtcm_in)
         if self.station:
@@ -107,6 +119,18 @@ class Settings:
         if self.station:
             return "there is no calibration yet"
         return "the map has no site yet: that needs a position" if self.scenario else "there is no scenario"
+
+    def _check_rtcm_feeds(self) -> None:
+        if self.selection != Selection() and not (self.rtcm or self.caster or self.push or self.rtcm_serial):
+            raise InputError("there is no RTCM feed to cut down; add --rtcm, --caster, --push or --rtcm-serial")
+        step_s = self.selection.interval_s
+        if step_s is not None and not (0 < step_s <= 60 and abs(math.remainder(DAY_S, step_s)) < 1e-6):
+            raise InputError(
+                f"--rtcm-interval takes up to 60 seconds that divide a day, such as 1 or 5; not {step_s:g}"
+            )
+        taken = [self.source.name, self.serial_out, self.rtcm_in.name if self.rtcm_in else None]
+        if self.rtcm_serial and os.path.realpath(self.rtcm_serial) in [os.path.realpath(one) for one in taken if one]:
+            raise InputError(f"--rtcm-serial needs a port of its own, and {self.rtcm_serial} is in use here already")
 
     def _check_station(self) -> None:
         if not _LEAST_STATION_DISK_GB <= self.station_disk_gb < math.inf:

@@ -8,6 +8,7 @@ import numpy as np
 
 from drivers.transport.supervisor import Supervisor
 from hil.feeds.feed import FeedStatus
+from hil.feeds.position import PositionStatus
 from hil.live.journal import EpochCounts
 from mustard.correction.guard import SignalStatus
 
@@ -110,3 +111,5 @@ class Status:
     remarks: list[str]
     """What the decoder skipped or assumed, with counts."""
     base: BaseStatus | None = None
+    position: PositionStatus | None = None
+    """Null with no RTCM feed and no `--base-position`."""

@@ -13,6 +13,7 @@ from mustard import frames, gpstime
 from mustard.correction.corrections import Corrections
 from mustard.correction.corrector import Corrector
 from mustard.correction.guard import Guard
+from mustard.delivery.slewing import CarrierSlew
 from mustard.errors import Remarks
 from mustard.motion.poses import Poses
 from mustard.observations import Observations
@@ -33,6 +34,7 @@ def warm_up(corrector: Corrector | None) -> None:
     sky = look_at(observations, Orbits(nominal_ephemerides(_TIME_S)), poses)
     errors_m = np.zeros(_ROWS)
     screen(observations, Orbits(nominal_ephemerides(_TIME_S)), Remarks())
+    CarrierSlew().follow(observations, errors_m)
     if corrector:
         corrector.warm_up()
         corrector.predictor.predict(observations, sky)

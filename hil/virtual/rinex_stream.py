@@ -10,8 +10,7 @@ from drivers.files import read_observations
 from drivers.rtcm.ephemerides import encode_ephemeris
 from drivers.rtcm.msm_encoder import Msm7Encoder
 from drivers.rtcm.station import encode_date, encode_names, encode_position
-from hil.feeds.msm import kind_of
-from hil.live.orbit_store import OrbitStore
+from hil.live.orbit_store import OrbitStore, kind_of
 from hil.virtual.player import Burst
 from hil.virtual.recording import played_step_s
 from mustard.errors import Remarks

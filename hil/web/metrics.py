@@ -52,6 +52,11 @@ def metrics_text(status: Status, reception: Reception, recorder: Recorder | None
             ("station_disk_bytes", "What the station's folder holds.", recorder.used_bytes),
             ("station_disk_budget_bytes", "What it may hold.", recorder.budget_bytes),
         ]
+    if position := status.position:
+        table += [
+            ("position_announced", "Whether the RTCM feeds announce a position.", int(position.ecef_m is not None)),
+            ("position_warnings", "Reasons to doubt that position.", len(position.warnings)),
+        ]
     if base := status.base:
         table += [
             ("base_up", "Whether valid frames are arriving from the base.", int(base.source.state == "receiving")),

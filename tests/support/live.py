@@ -12,8 +12,12 @@ from dataclasses import dataclass
 from http.client import HTTPConnection
 from io import BytesIO
 
+import numpy as np
+from pyrtcm import RTCMReader
 from pyubx2 import ERR_RAISE, UBXReader
 
+from drivers.framing import Framer, message_number
+from drivers.streams.logs import read_log
 from drivers.transport.source import source_for
 from hil.feeds.access import Endpoint
 from hil.live.service import Service
@@ -24,6 +28,7 @@ from hil.station.keeper import Keeper
 from hil.virtual.receiver import Run, VirtualReceiver
 from hil.web.dashboard import attach_dashboard
 from mustard.scenario.loading import load_scenario
+from mustard.synthesis import DEFAULT_START_S
 from tests.support.clients import Collector, wait_for
 
 RAWX, SFRBX, NAV_PVT, NAV_ATT = (b"\xb5\x62" + bytes(kind) for kind in ((2, 0x15), (2, 0x13), (1, 7), (1, 5)))
@@ -63,9 +68,27 @@ def frames_of(stream):
     return frames
 
 
+def rtcm_messages(stream, *numbers):
+    """Those with these numbers, as pyrtcm reads them."""
+    frames = [frame.data for frame in Framer().feed(stream) if frame.protocol == "rtcm"]
+    return [RTCMReader.parse(frame) for frame in frames if message_number(frame) in numbers]
+
+
 def rawx_rows(frame):
     """Code, phase and the remaining bytes of each signal."""
     return list(struct.iter_unpack("<dd16s", frame[22:-2]))
+
+
+def carrier_steps_m(given, sent, date_s=DEFAULT_START_S):
+    """How fast what is taken off each phase has moved since its link's last, except at the slips that are sent."""
+    before, after = (read_log(bytes(stream), date_s).observations for stream in (given, sent))
+    keys = [np.rint(10 * one.time_s).astype(int) % 10**8 + 10**8 * one.link for one in (before, after)]
+    _, old, new = np.intersect1d(*keys, return_indices=True)
+    taken_m = (before.phase_cycles[old] - after.phase_cycles[new]) * 299_792_458 / after.frequency_hz[new]
+    taken_m -= 299_792_458 * np.round(before.time_s[old] - after.time_s[new], 3)
+    taken_m, new = taken_m[np.isfinite(taken_m)], new[np.isfinite(taken_m)]
+    goes_on = (np.diff(after.link[new]) == 0) & ~after.slip[new][1:]
+    return np.abs(np.diff(taken_m)[goes_on] / np.diff(after.time_s[new])[goes_on])
 
 
 @dataclass

@@ -1,6 +1,8 @@
 """Small servers and readers for the tests of links. Everything stays on loopback."""
 
 import socket
+import ssl
+import subprocess
 import threading
 import time
 from contextlib import contextmanager, suppress
@@ -47,6 +49,24 @@ def received(items):
 
 def reaches(condition, times=1):
     return lambda items: conditions(items).count(condition) >= times
+
+
+def request_of(connection):
+    request = b""
+    while not request.endswith(b"\r\n\r\n") and (byte := connection.recv(1)):
+        request += byte
+    return request
+
+
+def tls_context(program, folder):
+    """For a server on 127.0.0.1, and the file of its self-signed certificate."""
+    key, certificate = folder / "key.pem", folder / "certificate.pem"
+    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=test"
+    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run([program("openssl"), *options.split(), *names], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    return context, certificate
 
 
 @contextmanager

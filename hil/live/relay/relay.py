@@ -22,7 +22,8 @@ from hil.live.journal import Journal
 from hil.live.relay.rover import RoverHistory
 from hil.live.settings import Settings
 from hil.live.status import BaseStatus, Latency, SourceStatus
-from mustard.delivery.onto_base import Transfer
+from mustard.delivery.onto_base import Added, Transfer
+from mustard.delivery.slewing import CarrierSlew
 from mustard.gpstime import WEEK_S, iso, nearest
 from mustard.observations import Observations, Station
 
@@ -51,7 +52,9 @@ class Relay:
         self._transfer: Transfer | None = None
         self._framer, self._decoder = Framer(), StreamDecoder(settings.date_s or now_s())
         self._queue = FrameQueue(port.publish)
-        self._rover = RoverHistory()
+        self._rover, self._slew = RoverHistory(), CarrierSlew()
+        self._has_residue = False
+        """Some carrier of the last epoch had something added."""
         self._unread: deque[Frame] = deque()
         self._waiting: deque[Epoch] = deque()
         self._arrived_s = self._gathered_s = 0.0
@@ -70,7 +73,7 @@ class Relay:
             self._journal.say(f"the base's stream goes to the receiver unchanged: {self._settings.why_uncorrected}")
 
     def note_rover(self, result: EpochResult) -> None:
-        self._rover.add(result, self._engine.travels)
+        self._rover.add(result, self._engine.moves)
         self.advance()
 
     def advance(self) -> None:
@@ -171,7 +174,7 @@ class Relay:
 
     def _release(self) -> None:
         held = (*self._decoder.held, *(frame for epoch in self._waiting for frame in epoch.frames))
-        self._queue.release(held if self._transfer or self._is_log else ())
+        self._queue.release(held if self._transfer or self._is_log or self._has_residue else ())
 
     def _pass_on(self, epoch: Epoch) -> bool:
         # MSM holds no week, so the base's is the rover's.
@@ -182,10 +185,12 @@ class Relay:
                 self.deadline_s = until_s
                 return False
         self._waiting.popleft()
+        base = replace(epoch.observations, times_s=np.array([time_s]))
         try:
-            reason = self._add_errors(epoch, replace(epoch.observations, times_s=np.array([time_s])))
+            added, reason = self._errors(base)
         except Exception as error:
-            reason = self._journal.failure("the base's epoch could not be corrected, and passed through", error)
+            added, reason = None, self._journal.failure("the base's epoch could not be corrected", error)
+        self._add(epoch, base, added)
         self._release()
         self._newest = time_s, time.monotonic()
         self._delays_s.append(self._newest[1] - self._arrived_s)
@@ -197,18 +202,26 @@ class Relay:
         self._check_station(epoch.observations.station)
         return True
 
-    def _add_errors(self, epoch: Epoch, base: Observations) -> str:
-        """Returns why none were added, if so."""
+    def _errors(self, base: Observations) -> tuple[Added | None, str]:
+        """Or else why there are none."""
         rover = self._rover.at(float(base.times_s[0]))
         if not self._transfer:
-            return self._settings.why_uncorrected
+            return None, self._settings.why_uncorrected
         if not rover:
-            return "the rover has no epoch at that time"
+            return None, "the rover has no epoch at that time"
         added = self._transfer.errors(base, rover, self._engine.vetted)
         if np.isnan(added.code_m).all() and not added.dropped.any():
-            return "the rover moves" if self._rover.moves else "the rover's errors at that time are unknown"
-        self._queue.rewrite(epoch.frames, corrected_frames(epoch, -added.code_m, -added.carrier_m, added.dropped))
-        return ""
+            return None, "the rover moves" if self._rover.moves else "the rover's errors at that time are unknown"
+        return added, ""
+
+    def _add(self, epoch: Epoch, base: Observations, added: Added | None) -> None:
+        nothing = np.full(len(base), np.nan)
+        code_m, carrier_m, dropped = added or (nothing, nothing, np.zeros(len(base), bool))
+        base = replace(base, glonass_channels={**self._rover.glonass_channels, **base.glonass_channels})
+        carrier_m = self._slew.follow(base, carrier_m)
+        self._has_residue = bool(np.isfinite(carrier_m).any())
+        if added or self._has_residue:
+            self._queue.rewrite(epoch.frames, corrected_frames(epoch, -code_m, -carrier_m, dropped))
 
     def _check_station(self, station: Station) -> None:
         if station != self._station and self._engine.corrector:

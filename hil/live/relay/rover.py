@@ -4,14 +4,13 @@ import math
 import time
 from bisect import bisect_right
 from collections import deque
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
 
 from hil.live.engine import EpochResult
 from mustard.delivery.onto_base import SAME_EPOCH_S, RoverErrors
-from mustard.motion.movement import Movement
-from mustard.motion.poses import Poses
 
 LONGEST_WAIT_S = 0.25
 """A base's epoch waits at most this long for a rover that runs in real time."""
@@ -23,18 +22,16 @@ _REPLAYED_SPEED, _REPLAY_PAUSE_S = 1.5, 1.0
 _REACH_S, _LOG_REACH_S = 60.0, 600.0
 """A base that is so many real seconds ahead is of another time, and is not kept in step."""
 _LATE_STEPS = 3
-_TURNING_S = 5.0
 
 
 class RoverHistory:
     def __init__(self) -> None:
         self.moves = False
+        self.glonass_channels: Mapping[str, int] = {}
         self._times_s: deque[float] = deque(maxlen=_KEPT_EPOCHS)
         self._epochs: deque[RoverErrors | None] = deque(maxlen=_KEPT_EPOCHS)
         self._beats: deque[tuple[float, float]] = deque(maxlen=_RECENT_EPOCHS)
         """The time of each recent epoch, and when it was through by the monotonic clock."""
-        self._compared: Poses | None = None
-        self._turns = False
         self._first_asked_s = math.inf
 
     @property
@@ -53,14 +50,13 @@ class RoverHistory:
     def is_replayed(self) -> bool:
         return self.speed > _REPLAYED_SPEED
 
-    def add(self, result: EpochResult, travels: bool) -> None:
+    def add(self, result: EpochResult, moves: bool) -> None:
         if self._beats and result.time_s <= self._beats[-1][0]:
             for kept in (self._times_s, self._epochs, self._beats):
                 kept.clear()
-        errors = None
+        errors, self.glonass_channels = None, result.observations.glonass_channels
         if result.pose:
-            self._watch_attitude(result.pose.poses)
-            self.moves = travels or self._turns
+            self.moves = moves
             poses = result.pose.poses.without_attitude(np.array([self.moves]))
             errors = RoverErrors.of(result.observations, result.corrections, result.dropped, poses)
         self._times_s.append(result.time_s)
@@ -92,13 +88,3 @@ class RoverHistory:
         if self.is_replayed and lead_s < _REACH_S * speed:
             return max(newest_at_s + step_s / speed + _REPLAY_PAUSE_S, arrived_s + LONGEST_WAIT_S)
         return arrived_s + LONGEST_WAIT_S if lead_s < _LATE_STEPS * step_s + LONGEST_WAIT_S else -math.inf
-
-    def _watch_attitude(self, poses: Poses) -> None:
-        """An antenna that turns on the spot shows nothing in its phases."""
-        before = self._compared = self._compared or poses
-        columns = (np.concatenate(pair) for pair in zip(vars(before).values(), vars(poses).values(), strict=True))
-        is_other = not np.array_equal(before.local_from_scene, poses.local_from_scene)
-        if is_other and Movement.of(Poses(*columns)).antenna_frame:
-            self._compared, self._turns = poses, True
-        elif abs(poses.times_s[0] - before.times_s[0]) > _TURNING_S:
-            self._compared, self._turns = poses, False

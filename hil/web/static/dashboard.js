@@ -47,15 +47,23 @@ function followEpochs() {
   stream.onmessage = (event) => showEpoch(JSON.parse(event.data));
 }
 
+function positionText(position) {
+  if (!position) return "";
+  if (position.source === "none") return "No position is announced yet.";
+  const { lat_deg: lat, lon_deg: lon, height_m: height, source } = position;
+  return `Announced position: ${lat.toFixed(8)}°, ${lon.toFixed(8)}°, ${height.toFixed(3)} m (${source})`;
+}
+
 function showStatus(status, reception) {
-  const { source, epochs, calibration, latency_ms: latency } = status;
+  const { source, epochs, calibration, position, latency_ms: latency } = status;
   if (calibration.trained_until !== trainedUntil) [scene, drawnScene, trainedUntil] = [null, "", calibration.trained_until];
   setText("scenario", status.scenario ?? "no scenario");
   setText("source", source.address);
   setText("link", source.state, source.state === "receiving" ? "good" : "fair");
   setText("grade", reception.grade, reception.grade);
   setText("verdict", reception.verdict);
-  setList("awaiting", status.awaiting);
+  setList("awaiting", [...status.awaiting, ...(position?.warnings ?? [])]);
+  setText("position", positionText(position));
   setTerms("figures", [
     ["observed RMS", fixed(reception.observed_rms_m, 2, " m")],
     ["less prediction", fixed(reception.residual_rms_m, 2, " m")],

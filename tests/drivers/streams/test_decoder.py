@@ -60,10 +60,54 @@ def test_a_sender_that_marks_every_message_as_the_last_is_learned():
     assert len(read_log(data, NOON_S).observations) == 15
 
 
-def test_a_second_stations_messages_are_not_mixed_in():
-    decoder, other = StreamDecoder(NOON_S), Msm7Encoder(station_id=7).encode(epoch_of("G09:1C", NOON_S + 1))
-    assert [len(epoch.observations) for epoch in decoded(msm() + other + msm(1), Epoch, decoder)] == [5, 5]
+@pytest.mark.parametrize("later_s", [0.0, 0.5])
+def test_a_second_stations_messages_are_not_mixed_in(later_s):
+    decoder, other = StreamDecoder(NOON_S), Msm7Encoder(station_id=7)
+    data = b"".join(msm(n) + other.encode(epoch_of("G09:1C", NOON_S + n + later_s)) for n in range(4))
+    sizes = [len(epoch.observations) for epoch in decoded(data, Epoch, decoder)]
+    assert sizes == ([5, 1, 5, 5, 5] if later_s else [5] * 4)  # its first epoch looks like a change of station
     assert "second station" in remarks_of(decoder)
+
+
+def test_another_station_that_takes_over_is_read_at_once_with_new_arcs():
+    encoders = Msm7Encoder(1), Msm7Encoder(2)
+    encoders[1].encode(epoch_of(time_s=NOON_S - 100))
+    data = b"".join(encoders[n // 3].encode(epoch_of(time_s=NOON_S + n)) for n in range(6))
+    live = [epoch.observations.slip.sum() for epoch in decoded(data, Epoch, StreamDecoder(NOON_S))]
+    whole = read_log(data, NOON_S).observations
+    assert live[1:] == np.bincount(whole.epoch, whole.slip).tolist()[1:] == [0, 0, 5, 0, 0]
+
+
+def mistimed(frame, by_ms):
+    def shift(payload):
+        payload[:7] = (int.from_bytes(payload[:7]) + 4 * by_ms).to_bytes(7)
+
+    return frames_of(with_payload_changed(frame.data, shift))[0]
+
+
+@pytest.mark.parametrize("each_marked_last", [False, True])
+@pytest.mark.parametrize("wrong", ["R", "E", "C"])
+def test_one_mistimed_system_costs_that_system_only(wrong, each_marked_last):
+    encoder, data = Msm7Encoder(), b""
+    for second in range(6):
+        frames = frames_of(encoder.encode(epoch_of("G05:1C R07:1C E11:1C C20:2I", NOON_S + second)))
+        frames[place] = mistimed(frames[place := "GREC".index(wrong)], 14_000)
+        data += b"".join(marked_last(frame) if each_marked_last else frame.data for frame in frames)
+    observations = read_log(data, NOON_S).observations
+    assert observations.times_s.tolist() == [NOON_S + second for second in range(6)]
+    assert {name[0] for name in observations.epochs(5, 6).satellite} == set("GREC") - {wrong}
+    assert not observations.slip[observations.epoch > 0].any()
+    assert "14 s off the other systems'" in remarks_of(observations)
+
+
+def test_glonass_with_no_day_in_its_tags_stays_in_its_epoch():
+    def forget_day(payload):
+        payload[3] &= 0x1F
+
+    start_s = NOON_S + (2 * DAY_S - NOON_S % WEEK_S // DAY_S * DAY_S)
+    epochs = [frames_of(Msm7Encoder().encode(epoch_of("G05:1C R07:1C", start_s + n))) for n in range(3)]
+    data = b"".join(gps.data + with_payload_changed(glonass.data, forget_day) for gps, glonass in epochs)
+    assert read_log(data, start_s).observations.time_s.tolist() == [start_s + n // 2 for n in range(6)]
 
 
 def test_undated_msm_is_not_held_and_the_reason_is_given():
@@ -87,14 +131,13 @@ def test_the_week_is_right_after_a_break_of_days():
 
 
 @pytest.mark.parametrize("encoder", [RawxEncoder, Msm7Encoder])
-def test_every_arc_restarts_after_a_reset(encoder):
-    decoder, encode = StreamDecoder(NOON_S), encoder().encode
-    slips = []
-    for second in range(4):
-        if second == 2:
-            decoder.reset()
-        slips.append(decoded(encode(epoch_of(time_s=NOON_S + second)), Epoch, decoder)[0].observations.slip.sum())
-    assert slips[1:] == [0, 5, 0]
+def test_an_arc_goes_on_over_a_break_that_its_lock_time_spans(encoder):
+    decoder, encode, slips = StreamDecoder(NOON_S), encoder().encode, []
+    for second in (0, 20, 25, 100, 200):
+        decoder.reset()
+        (epoch,) = decoded(encode(epoch_of(time_s=NOON_S + second, slip=[second == 25, 0, 0, 0, 0])), Epoch, decoder)
+        slips.append(epoch.observations.slip.sum())
+    assert slips[2:] == ([1, 5, 5] if encoder is RawxEncoder else [1, 1, 0])  # RAWX tells no more than 64.5 s
 
 
 @pytest.mark.parametrize("msm_first", [False, True])

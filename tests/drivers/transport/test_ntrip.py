@@ -1,18 +1,29 @@
 import base64
-import ssl
-import subprocess
+import gzip
 import time
 import traceback
+import zlib
 from dataclasses import replace
 
 import pytest
 from pynmeagps import NMEAReader
 
+from drivers.framing import Framer
 from drivers.transport import ntrip
 from drivers.transport.base import Condition, SourceError
 from drivers.transport.source import PASSWORD_VARIABLE, USER_VARIABLE, source_for
 from drivers.transport.supervisor import Supervisor
-from tests.support.transport import QUICK, conditions, follow, frames, reaches, received, server
+from tests.support.transport import (
+    QUICK,
+    conditions,
+    follow,
+    frames,
+    reaches,
+    received,
+    request_of,
+    server,
+    tls_context,
+)
 
 DATA = b"".join(frames(3))
 PASSWORD = "p@ss:w/o#rd?"
@@ -28,13 +39,6 @@ CHUNKED = b"HTTP/1.1 200 OK\r\nContent-Type: gnss/data\r\nTransfer-Encoding: Chu
 def chunks(data, size):
     pieces = [data[start : start + size] for start in range(0, len(data), size)]
     return b"".join(b"%X;note=1\r\n%s\r\n" % (len(piece), piece) for piece in pieces) + b"0\r\n\r\n"
-
-
-def request_of(connection):
-    request = b""
-    while not request.endswith(b"\r\n\r\n") and (byte := connection.recv(1)):
-        request += byte
-    return request
 
 
 def caster(answer, requests=None, piece=1 << 20):
@@ -64,8 +68,12 @@ def read(address, **options):
         b"HTTP/1.1 200 OK\r\nServer: M\xfcnchen\r\n\r\n" + DATA,
         b"HTTP/1.0 200 OK\nContent-Type: text/plain\n\n" + DATA,
         CHUNKED + chunks(DATA, 100),
+        b"ICY 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n" + chunks(DATA, 100),
+        b"ICY 200 OK\r\n" + chunks(DATA, 0xAB),
+        CHUNKED.replace(b"Chunked", b"gzip, chunked") + chunks(gzip.compress(DATA[:99]) + gzip.compress(DATA[99:]), 70),
+        b"HTTP/1.1 200 OK\r\nContent-Encoding: deflate\r\n\r\n" + zlib.compress(DATA),
     ],
-    ids=["ICY", "ICY, empty line", "ICY, headers", "not UTF-8", "bare LF", "chunked"],
+    ids=lambda answer: repr(answer[:90]),
 )
 def test_each_form_of_answer_gives_the_same_bytes(answer, piece):
     with caster(answer, piece=piece) as port:
@@ -131,6 +139,31 @@ def test_a_mountpoint_that_has_worked_is_awaited():
     assert Condition.NO_MOUNTPOINT in conditions(items)
 
 
+def test_a_real_answer_in_gzip_and_chunks_gives_every_frame(shared):
+    with caster((shared / "cases/streams/ntrip-encoding/answer.bin").read_bytes()) as port:
+        assert [frame.protocol for frame in Framer().feed(read(f"ntrip://127.0.0.1:{port}/ROOF"))].count("rtcm") == 769
+
+
+def test_an_unknown_coding_is_named_as_the_cause():
+    answer = b"HTTP/1.1 200 OK\r\nContent-Encoding: br\r\n\r\n" + DATA
+    with caster(answer) as port, pytest.raises(SourceError, match="in a coding that"):
+        read(f"ntrip://127.0.0.1:{port}/ROOF")
+
+
+def test_one_refusal_does_not_end_a_stream_that_has_worked():
+    answers = iter([b"ICY 200 OK\r\n" + DATA, b"HTTP/1.1 401 Unauthorized\r\n\r\n", b"ICY 200 OK\r\n" + DATA])
+    with server(lambda connection: request_of(connection) and connection.sendall(next(answers))) as port:
+        supervisor = Supervisor(source_for(f"ntrip://127.0.0.1:{port}/ROOF"), QUICK)
+        assert Condition.REFUSED in conditions(follow(supervisor, lambda items: received(items) == 2 * DATA))
+
+
+def test_the_position_goes_with_the_request_too():
+    requests = []
+    with caster(b"ICY 200 OK\r\n", requests) as port:
+        read(f"ntrip://127.0.0.1:{port}/NEAREST", gga="-33.5,-70.25,520")
+    assert NMEAReader.parse(requests[0].split(b"\r\nNtrip-GGA: ")[1][:-2]).lat == -33.5
+
+
 def network(heard):
     """A caster that waits for a position."""
 
@@ -169,12 +202,7 @@ def test_a_stalled_connection_is_dropped_and_made_again():
 
 
 def test_tls_is_used_when_asked_for_and_the_certificate_is_checked(program, tmp_path, monkeypatch):
-    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
-    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=test"
-    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run([program("openssl"), *options.split(), *names], check=True, capture_output=True)
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(certificate, key)
+    context, certificate = tls_context(program, tmp_path)
 
     def handle(plain):
         with context.wrap_socket(plain, server_side=True) as connection:

@@ -18,17 +18,20 @@ from hil.virtual.firmware import Firmware
 from hil.virtual.player import Burst, Playback, Player
 from mustard.correction.corrector import Corrector
 from mustard.errors import InputError
-from mustard.synthesis import DEFAULT_START_S
+from mustard.frames import ecef_from_geodetic
+from mustard.synthesis import DEFAULT_SITE, DEFAULT_START_S
 from tests.support.clients import wait_for
 from tests.support.live import (
     ANY,
     RAWX,
     SFRBX,
     Wire,
+    carrier_steps_m,
     client_of,
     frames_of,
     joined,
     play,
+    rawx_rows,
     virtual_epochs,
     wall,
     wired,
@@ -62,7 +65,9 @@ def test_an_epoch_whose_prediction_fails_passes_through_and_is_counted(log, monk
     played = play(log, wall())
     status, given, out = played.service.status(), rawx_of(frames_of(log.read_bytes())), rawx_of(frames_of(played.raw))
     assert (status.epochs.received, status.epochs.failed) == (60, 20)
+    given, out = ([[row[0] for row in rawx_rows(frame)] for frame in frames] for frames in (given, out))
     assert [a == b for a, b in zip(given, out, strict=True)][3:] == [False, False, True] * 19
+    assert 0.008 < carrier_steps_m(log.read_bytes(), played.raw).max() <= 0.01
     assert len(read_log(played.rtcm, DEFAULT_START_S).observations.times_s) == 60
     assert sum("ZeroDivisionError: on purpose" in notice for notice in status.notices) == 1
 
@@ -97,14 +102,14 @@ def test_every_intact_epoch_comes_out_through_garbage_damage_and_disconnections(
     assert service.status().source.connections >= 4
 
 
-def test_a_reconnection_restarts_arcs_and_the_frame_that_it_cut_is_not_sent_on(epochs):
+def test_arcs_outlast_a_reconnection_and_the_frame_that_it_cut_is_not_sent_on(epochs):
     with wired(wall(), raw=ANY) as (service, wire, results):
         client = client_of(service, "raw")
         wire.send(joined(epochs[:5]) + rawx_of(epochs[5])[0][:100])
         wire.hang_up()
         wire.send(joined(epochs[6:8]))
         wait_for(lambda: len(results) == 7)
-    assert [result.observations.slip.all() for result in results[4:]] == [False, True, False]
+    assert [result.observations.slip.any() for result in results[4:]] == [False] * 3
     assert len(rawx_of(frames_of(client.whole()))) == 7
 
 
@@ -127,7 +132,8 @@ def test_a_wild_time_tag_loses_no_orbits(epochs, log):
 
 def test_an_msm_epoch_whose_last_message_is_lost_is_sent_on(log):
     log.write_bytes(joined(virtual_epochs(wall(), 3, signals=("G1C", "E1C"))))
-    frames = [frame.data for frame in Framer().feed(play(log, None).rtcm)]
+    played = play(log, None, base_position_ecef_m=ecef_from_geodetic(*DEFAULT_SITE))
+    frames = [frame.data for frame in Framer().feed(played.rtcm)]
     assert message_number(frames[-1]) == 1097
     with wired(wall(), raw=ANY, date_s=DEFAULT_START_S) as (service, wire, results):
         client = client_of(service, "raw")

@@ -43,18 +43,18 @@ def messages(stream):
 
 def test_a_new_client_first_gets_the_known_ephemerides(epochs):
     with wired(wall(), raw=ANY, rtcm=ANY) as (service, wire, results):
-        wire.send(joined(epochs[:5]))
-        wait_for(lambda: len(results) == 5)
+        wire.send(joined(epochs[:15]))
+        wait_for(lambda: len(results) == 15)
         raw, rtcm = client_of(service, "raw"), client_of(service, "rtcm")
-        wire.send(joined(epochs[5:7]))
-        wait_for(lambda: len(results) == 7)
+        wire.send(joined(epochs[15:17]))
+        wait_for(lambda: len(results) == 17)
     satellites = results[-1].observations.satellites[0]
     before, between, _ = raw.whole().split(RAWX)
     assert before.startswith(SFRBX)
     assert before.count(SFRBX) == between.count(SFRBX) == 3 * len(satellites)
     assert sorted(one.satellite for one in read_log(raw.whole()).ephemerides) == satellites
     kinds = [message.identity for message in messages(rtcm.whole())]
-    assert kinds[: kinds.index("1077")] == ["1005", *["1019"] * len(satellites)]
+    assert kinds[: kinds.index("1077")] == ["1005", "1008", "1033", "1230", *["1019"] * len(satellites)]
 
 
 def test_pyrtcm_reads_the_corrected_codes_from_the_msm7_feed_to_a_millimetre(log):
@@ -71,13 +71,12 @@ def test_pyrtcm_reads_the_corrected_codes_from_the_msm7_feed_to_a_millimetre(log
 @pytest.mark.parametrize(("away_m", "adopted"), [(2.0, True), (300.0, False)])
 def test_a_surveyed_position_is_passed_on_and_another_stations_is_not(log, away_m, adopted):
     log.write_bytes(encode_position(SITE_ECEF_M + away_m, station_id=7) + log.read_bytes())
-    stations = [message for message in messages(play(log, wall()).rtcm) if message.identity == "1005"]
-    assert len(stations) == 2
-    for station in stations:
-        assert station.DF003 == 0
-        np.testing.assert_allclose(
-            [station.DF025, station.DF026, station.DF027], SITE_ECEF_M + away_m * adopted, rtol=0, atol=0.02
-        )
+    sent = messages(play(log, wall()).rtcm)
+    (station,) = (message for message in sent if message.identity == "1005")
+    assert {message.DF003 for message in sent if message.identity != "1019"} == {7 * adopted}
+    np.testing.assert_allclose(
+        [station.DF025, station.DF026, station.DF027], SITE_ECEF_M + away_m * adopted, rtol=0, atol=0.02
+    )
 
 
 def test_nav_gives_corrections_and_ephemerides_from_the_first_epoch(epochs, log, tmp_path):

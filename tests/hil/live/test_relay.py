@@ -28,7 +28,19 @@ from mustard.errors import InputError
 from mustard.scenario.loading import dump_scenario
 from mustard.synthesis import DEFAULT_START_S
 from tests.support.clients import Collector, wait_for
-from tests.support.live import ANY, RAWX, Wire, client_of, joined, play, serving, virtual_epochs, wall, wired
+from tests.support.live import (
+    ANY,
+    RAWX,
+    Wire,
+    carrier_steps_m,
+    client_of,
+    joined,
+    play,
+    serving,
+    virtual_epochs,
+    wall,
+    wired,
+)
 from tests.support.rtklib_streams import rtklib_decodes, rtklib_writes_msm
 from tests.support.streams import ranges_m
 
@@ -97,6 +109,21 @@ def test_a_late_base_gets_the_errors_and_the_rovers_own_feed_does_not(rover, num
     metrics = metrics_text(status, Reception(), None)
     assert "mustard_base_epochs_corrected_total 11\n" in metrics  # the orbits follow the first
     assert any("its own feeds stay uncorrected" in line for line in status.notices)
+
+
+def test_what_is_added_to_the_carrier_neither_starts_nor_stops_with_a_step(rover):
+    in_the_open, encoder = read_log(joined(virtual_epochs(wall(objects=[]), 12))).observations, Msm7Encoder()
+    base = [encoder.encode(in_the_open.epochs(number, number + 1)) for number in range(12)]
+    with relayed(wall()) as (service, wire, base_wire, results, port):
+        for count in range(1, 13):
+            wire.send(rover[count - 1])
+            wait_for(lambda count=count: len(results) == count)
+            base_wire.send(base[count - 1])
+            wait_for(lambda count=count: len(port) == len(b"".join(base[:count])))
+            if count == 7:
+                service.recalibrate(None)
+        assert service.status().base.reason == "there is no scenario"
+    assert 0.008 < carrier_steps_m(b"".join(base), port).max() <= 0.01
 
 
 def test_a_log_of_the_base_keeps_in_step_with_the_rover(rover, base, tmp_path):
@@ -211,7 +238,13 @@ def test_the_real_baseline_played_live_gives_rtklib_the_numbers_of_onto_base(sha
     np.testing.assert_allclose(code_m, np.nan_to_num(expected.code_m), rtol=0, atol=2e-3)
     # MSM moves a phase by whole cycles to bring it near its code.
     apart_cycles = (phase_cycles - expected.phase_cycles + 0.5) % 1 - 0.5
-    assert np.nanmax(np.abs(apart_cycles)) < 0.005
+    # The live carrier lags for an epoch or two where the file's has moved by more than 9 mm/s.
+    order, starts = raw.by_link()
+    steps = np.diff((expected.phase_cycles - raw.phase_cycles)[order], prepend=0)
+    steps_m = np.abs((steps + 0.5) % 1 - 0.5) * 299_792_458 / raw.frequency_hz[order]
+    lags = ~starts & ~(steps_m < 0.009 * raw.interval_s)
+    assert np.mean(lags[np.isfinite(apart_cycles[order])]) < 0.1
+    assert np.nanmax(np.abs(apart_cycles[order][~(lags | np.roll(lags, 1))])) < 0.005
     assert np.nanstd(expected.phase_cycles - raw.phase_cycles) > 0.02
 
 

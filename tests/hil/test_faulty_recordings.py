@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drivers.files import read_observations
+from drivers.files import read_observations, read_orbits
 from hil import load_recording
 from hil.compare.findings import sentences
 from hil.compare.job import Job, run
@@ -15,7 +15,9 @@ from mustard.analysis.combinations import Omission
 from mustard.calibration.training import prepare
 from mustard.correction.corrector import Corrector
 from mustard.errors import InputError
+from mustard.gpstime import to_datetime
 from mustard.scenario.loading import dump_scenario
+from mustard.screening.ephemerides import reject_outvoted
 from tests.support.sites import LAWN, fit_to, record, saved, site
 from tests.support.stations import read_csv, save, scene, simulate
 
@@ -158,3 +160,11 @@ def test_a_calibration_that_has_learnt_a_fault_is_not_subtracted(tmp_path, spoil
     assert np.isnan(code_m).mean() > 0.8
     assert not (np.abs(code_m) > 147).any()
     assert "more than a tracking loop can err by" in str(next(iter(corrector.remarks)))
+
+
+def test_a_real_file_with_another_satellites_records_loses_those_alone(cases):
+    orbits = read_orbits([cases / "nav-wrong-satellite/igs-excerpt.nav"])
+    reject_outvoted(orbits)
+    kept = [f"{to_datetime(one.toe_s):%H:%M}" for one in orbits.ephemerides if one.satellite == "R01"]
+    assert kept == ["01:15", "01:45", "03:15", "03:45"]
+    assert "R01" in orbits.rejections[0]

@@ -31,7 +31,7 @@ GEOMETRY_FREE_WINDOW_S = 900.0
 PASS_BREAK_S = 1800.0
 """After a longer gap the satellite has risen again, which is no fault."""
 _SPOILT_SHARE = 0.05
-_FEWEST_BEYOND = 3
+FEWEST_BEYOND = 3
 """One or two samples of an arc may be noise, as on GARL's semi-codeless L2 at the horizon."""
 _FADING_DB, _FADING_WINDOW_S = 1.5, 2400.0
 """With more ripple of C/N0 than this, RMS, the direct ray is lost at times. Set on Rosalia's forest rover."""
@@ -183,7 +183,7 @@ def _beyond_the_loop(found: Multipath, observations: Observations) -> Bools:
     arcs = found.arcs
     size_m = np.abs(found.mp_m[arcs.rows])
     beyond = size_m > largest_code_errors_m(observations.link[arcs.rows])
-    beyond &= (np.bincount(arcs.number, beyond) >= _FEWEST_BEYOND)[arcs.number] | (size_m > LONGEST_DETOUR_M)
+    beyond &= (np.bincount(arcs.number, beyond) >= FEWEST_BEYOND)[arcs.number] | (size_m > LONGEST_DETOUR_M)
     if not beyond.any():
         return beyond
     ripple_db = without_trend(arcs, observations.cn0_dbhz[arcs.rows], _FADING_WINDOW_S / found.pace)

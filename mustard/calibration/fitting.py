@@ -77,7 +77,7 @@ def fit_site(
     training, remarks, place = prepare(observations, orbits, poses), Remarks(), None
     if base:
         differences, place = placed_differences(scenario, training, orbits, base, remarks)
-        code, carrier = base_targets(training, differences)
+        code, carrier = base_targets(training, differences, remarks)
         remark_on_signals(training, code, remarks)
     else:
         code, carrier = station_targets(training)

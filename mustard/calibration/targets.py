@@ -10,13 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from mustard.analysis.arcs import Arcs, link_arcs
+from mustard.analysis.combinations import FEWEST_BEYOND
 from mustard.analysis.trends import without_trend
-from mustard.arrays import Bools, Floats, Ints
+from mustard.analysis.verdicts import beyond_the_loop
+from mustard.arrays import Bools, Floats, Ints, groups
 from mustard.baseline.differences import Differences
 from mustard.baseline.errors import carrier_errors_m, code_errors_m
 from mustard.calibration.template import quick_part
 from mustard.calibration.training import MASK_DEG, Samples, Training, samples_by_signal
+from mustard.errors import Remark, Remarks
 from mustard.links import band_links, system_numbers
+from mustard.signals import LONGEST_DETOUR_M
 
 _BRIDGED_S = 600.0
 """Against a base, a track is carried across a gap of up to this. Under forest that raised the right fixes by a third
@@ -69,11 +73,15 @@ def station_targets(training: Training) -> tuple[Target, Target]:
     )
 
 
-def base_targets(training: Training, differences: Differences) -> tuple[Target, Target]:
+def base_targets(training: Training, differences: Differences, remarks: Remarks) -> tuple[Target, Target]:
     observations, sky = training.observations, training.sky
     usable = ((sky.el_deg >= MASK_DEG) & np.isfinite(sky.scene_el_deg))[differences.row]
-    targets = []
-    for is_carrier, error_m in enumerate((code_errors_m(differences), carrier_errors_m(differences))):
+    code_m, targets = code_errors_m(differences), []
+    beyond = usable & (np.abs(code_m) > LONGEST_DETOUR_M)
+    counts = {name: len(rows) for name, rows in groups(observations.signal[differences.row[beyond]])}
+    remarks.extend(map(Remark, beyond_the_loop({name: n for name, n in counts.items() if n >= FEWEST_BEYOND})))
+    usable &= ~beyond
+    for is_carrier, error_m in enumerate((code_m, carrier_errors_m(differences))):
         arcs = Arcs(differences.row, differences.arcs.first, differences.time_s).keep(usable & np.isfinite(error_m))
         by_row_m = np.full(len(observations), np.nan)
         by_row_m[differences.row] = error_m

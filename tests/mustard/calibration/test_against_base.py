@@ -205,3 +205,12 @@ def test_a_base_that_was_moved_by_a_hands_breadth_is_refused():
     cycles = np.where(late, after.observations.phase_cycles, before.observations.phase_cycles)
     with pytest.raises(InputError, match=r"was moved: .*0\.1\d m"):
         solve_place(differences(observed("lawn"), base_of(before, replace(before.observations, phase_cycles=cycles))))
+
+
+def test_a_fault_in_the_bases_code_is_named_and_not_learnt(tmp_path):
+    base = observed("", 500, hours=3)
+    rows = base.observations
+    wrong = (rows.link == rows.link[rows.epoch == 100][0]) & (abs(rows.epoch - 100) < 20)
+    fit, _ = fitted(observed("lawn", hours=3), base_of(base, replace(rows, code_m=rows.code_m + 300 * wrong)), tmp_path)
+    assert any("more multipath than a tracking loop can make" in remark.text for remark in fit.remarks)
+    assert np.abs(fit.calibration.code.repeat_model.template_m).max() < 3

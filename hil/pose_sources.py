@@ -1,7 +1,10 @@
 """Where a pose comes from: the one rule for files and streams.
 
 The position is from the first of these that has one: the scenario; the user's own estimator; the receiver's fixes;
-what the station states, in a header or a station message; a solution from the codes. The attitude is the scenario's or,
+what the station states, in a header or a station message; a solution from the codes. Among objects that are fixed to
+the site, Mustard's own position comes before a fix that is not far surer, and before a statement that it contradicts.
+
+The attitude is the scenario's or,
 where that leaves it open, the estimator's, then the fullest of the fresh reports or the receiver's course. A file and a
 stream differ only in how they come by a code solution.
 """
@@ -16,6 +19,7 @@ import numpy as np
 from drivers.messages.types import AttitudeReport, Course, PositionReport
 from mustard.arrays import Floats
 from mustard.frames import ecef_from_local, geodetic_from_ecef
+from mustard.locating.positions import NONE, Fix
 from mustard.motion import rates
 from mustard.motion.platform import Motion
 from mustard.motion.rates import SAME_EPOCH_S
@@ -29,6 +33,20 @@ GIVEN, COURSE = "given pose", "course"
 _SLOWEST_COURSE_M_S = 0.5
 """A receiver's velocity errs by 0.1 m/s or so, which turns a slower course by over 10°."""
 _USUAL_ACCELERATION_M_S2 = 1.0
+SURE_FIX_M = 0.25
+"""A receiver's fix is preferred to Mustard's own only if it is as sure as this, as RTK is. Among buildings a receiver
+states a metre while it is ten off."""
+_CONTRADICTING_SIGMAS = 4.0
+OUTSIDE = "outside the model, with no object near, the position is the filter's plain one"
+
+
+def bears_out(found: Fix, stated_ecef_m: Floats) -> bool:
+    """Whether the antenna may be standing at the stated place. Its height is not judged."""
+    apart_m, up = found.position_ecef_m - stated_ecef_m, stated_ecef_m / np.linalg.norm(stated_ecef_m)
+    is_near = np.linalg.norm(apart_m - up * (apart_m @ up)) < _CONTRADICTING_SIGMAS * found.horizontal_sigma_m
+    return bool(is_near and np.linalg.norm(found.velocity_ecef_m_s) < _SLOWEST_COURSE_M_S)
+
+
 _NOISE_M_S = 0.1, 0.2
 """A reported speed, and a reported climb, of less than this is that of a receiver that stands."""
 
@@ -127,7 +145,7 @@ class PoseSources:
         self._station_ecef_m: Floats | None = None
         self._follows_attitude, self._kept = scenario.platform.attitude in ("auto", "receiver"), kept
         self._offered: deque[GivenPose] = deque(maxlen=kept)
-        self._heading_deg = math.nan
+        self._heading_deg, self.reports_course = math.nan, False
 
     def add(self, report: PositionReport | AttitudeReport) -> None:
         if isinstance(report, AttitudeReport):
@@ -140,6 +158,7 @@ class PoseSources:
             self.fixes.add(report.time_s, report.position_ecef_m)
             self._add_sigma(report.source, report.time_s, report.sigma_m)
             if report.course:
+                self.reports_course = True
                 self.add_course(report.course)
 
     def add_course(self, course: Course) -> None:
@@ -183,6 +202,27 @@ class PoseSources:
         if self._station_ecef_m is not None and not self.fixes:
             return self._station_ecef_m, "station message"
         return None, "none"
+
+    def has_sure_position(self, time_s: float) -> bool:
+        """Whether it is the user's own, or a fix that Mustard could not better."""
+        source = self.position(time_s)[1]
+        return source == "given" or (source == "receiver" and self.position_sigma_m(time_s) <= SURE_FIX_M)
+
+    def best(self, found: Fix) -> Fix:
+        """What the locator found, or the report that counts before it. Give it each epoch in turn."""
+        time_s = found.time_s
+        if found.source != NONE and self.motion.follows_course and not self.reports_course:
+            local = ecef_from_local(*geodetic_from_ecef(found.position_ecef_m)[:2])
+            self.add_course(Course.of(time_s, *(found.velocity_ecef_m_s @ local)[:2]))
+        position_ecef_m, source = self.position(time_s)
+        if position_ecef_m is None or not (
+            self.has_sure_position(time_s) or (found.source, source) == (NONE, "receiver")
+        ):
+            return found
+        sigma_m = self.position_sigma_m(time_s)
+        return found._replace(
+            position_ecef_m=position_ecef_m, horizontal_sigma_m=sigma_m, vertical_sigma_m=math.nan, source=source
+        )
 
     def position_sigma_m(self, time_s: float) -> float:
         """That of `position` along each level axis; 0 where none was stated."""

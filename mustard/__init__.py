@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from mustard.correction.corrections import Corrections
     from mustard.correction.corrector import Corrector
     from mustard.errors import InputError
+    from mustard.locating.locator import Locator
+    from mustard.locating.positions import Positions
     from mustard.observations import Observations
     from mustard.orbits.catalogue import Orbits
     from mustard.prediction import Prediction
@@ -27,8 +29,10 @@ __all__ = [
     "Corrector",
     "Field",
     "InputError",
+    "Locator",
     "Observations",
     "Orbits",
+    "Positions",
     "Prediction",
     "Scenario",
     "Tracked",
@@ -46,8 +50,10 @@ __getattr__ = on_first_use(
         "Corrector": "correction.corrector",
         "Field": "api",
         "InputError": "errors",
+        "Locator": "locating.locator",
         "Observations": "observations",
         "Orbits": "orbits.catalogue",
+        "Positions": "locating.positions",
         "Prediction": "prediction",
         "Scenario": "scenario.model",
         "Tracked": "receiver.tracking",

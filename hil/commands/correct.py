@@ -22,6 +22,9 @@ def correct(
     csv: Annotated[
         Path | None, typer.Option("--csv", metavar="FILE", help="Also write every correction and its sigma here.")
     ] = None,
+    positions: Annotated[
+        Path | None, typer.Option("--positions", metavar="FILE", help="Also write the position found, as CSV.")
+    ] = None,
     sigma: Annotated[
         bool, typer.Option("--sigma", help="Write each code's sigma in place of its signal-strength digit.")
     ] = False,
@@ -52,7 +55,7 @@ def correct(
     from hil.site.correct import Extras, correct_base, correct_file
 
     sources = use.lower().replace(",", " ").split()
-    extras = Extras(csv, sigma, drop_blocked, drop_above, smooth)
+    extras = Extras(csv, sigma, drop_blocked, drop_above, smooth, positions)
     if base:
         correct_base(observations, base, nav or [], scenario, sources, date, output, extras)
     else:

@@ -53,6 +53,7 @@ def serve(
     ] = None,
     rtcm_systems: Annotated[str | None, Option(metavar="LETTERS", help="Send only these systems, such as GE.")] = None,
     rtcm_ephemerides: Annotated[bool, Option(help="Send ephemerides; an RTK receiver has its own.")] = True,
+    nmea: Annotated[str | None, Option(metavar=_PORT, help="The position found, as NMEA: RMC, GGA and GST.")] = None,
     serial_out: Annotated[str | None, Option(metavar="DEVICE", help="The --raw stream on a serial port.")] = None,
     serial_out_baud: Annotated[int, Option(metavar="RATE", min=1, help="The rate of that port.")] = 460_800,
     pty: Annotated[Path | None, Option(metavar="PATH", help="The --raw stream on a pseudo-terminal so named.")] = None,
@@ -97,7 +98,7 @@ def serve(
         list[str] | None, Option(metavar="NAME", help="A host name by which HTTP clients may ask; may be repeated.")
     ] = None,
     allow_open_feeds: Annotated[
-        bool, Option("--allow-open-feeds", help="Let --raw and --rtcm, which have no login, listen beyond 127.0.0.1.")
+        bool, Option("--allow-open-feeds", help="Let --raw, --rtcm and --nmea, with no login, listen beyond 127.0.0.1.")
     ] = False,
     max_clients: Annotated[int, Option(metavar="N", min=1, max=200, help="For each port.")] = 64,
 ) -> None:
@@ -117,7 +118,7 @@ def serve(
     from mustard.parsing.positions import read_antenna_position
     from mustard.signals import systems_named
 
-    if not any((http, raw, rtcm, caster, push, rtcm_serial, serial_out, pty)):
+    if not any((http, raw, rtcm, caster, push, nmea, rtcm_serial, serial_out, pty)):
         http = _DEFAULT_HTTP
     web_at, raw_at, rtcm_at, caster_at = (
         None if at is None else Endpoint.parse(at) for at in (http, raw, rtcm, caster)
@@ -158,6 +159,7 @@ def serve(
         raw=raw_at,
         rtcm=rtcm_at,
         caster=caster_at,
+        nmea=None if nmea is None else Endpoint.parse(nmea),
         serial_out=serial_out,
         serial_out_baud=serial_out_baud,
         pty=pty,

@@ -38,6 +38,7 @@ def write_report(path: Path, comparison: Comparison, summary: Data, source: str)
     report.sentences(sentences(summary))
     if comparison.prediction:
         report.banner(_PREDICTIONS[comparison.prediction])
+    _add_plan(report, comparison)
     _add_signals(report, summary)
     _add_sky(report, comparison)
     _add_passes(report, comparison)
@@ -50,6 +51,18 @@ def write_report(path: Path, comparison: Comparison, summary: Data, source: str)
         _add_agreement(report, summary)
     report.notes(summary["remarks"])
     report.write(path)
+
+
+def _add_plan(report: Report, comparison: Comparison) -> None:
+    if not (comparison.scenario and comparison.recording.is_located):
+        return
+    from hil.compare.plan import plan_figure
+
+    report.heading(
+        "Where it was",
+        "Mustard's track is found among the objects, from the signals' strengths, ranges and Doppler. Drag to zoom.",
+    )
+    report.figure(plan_figure(comparison.recording, comparison.scenario))
 
 
 def _add_signals(report: Report, summary: Data) -> None:

@@ -9,6 +9,8 @@ from drivers.transport.supervisor import SourceState
 from drivers.ubx.signals import NO_L5, lacks_gps_l5
 from hil.live.engine import EpochResult
 from hil.live.loop import Loop
+from hil.pose_sources import OUTSIDE
+from mustard.locating.positions import PLAIN
 from mustard.orbits.catalogue import Orbits
 
 _HEALTHY = Condition.CONNECTED, Condition.RECEIVING, Condition.ENDED
@@ -73,6 +75,7 @@ class Diagnostics:
             return {awaited: awaited} if awaited else {"raw": _NO_RAW} if lacking else {}
         return {
             "pose": newest.pose.problem if newest.pose else "",
+            "place": OUTSIDE if newest.pose and newest.pose.position_source == PLAIN else "",
             "orbits": self._ephemerides(newest),
             "lag": self._lag(),
             NO_L5: NO_L5 * bool(self._loop.framer.counts["ubx"] and lacks_gps_l5(newest.observations.signals[0])),

@@ -70,7 +70,7 @@ class Engine:
         self.guard: Guard | None = None
         scenario = unsettled(settings.scenario or Scenario(format=1))
         self.motion = Motion(scenario)
-        self.poses = PoseFinder(scenario, self.motion)
+        self.poses = PoseFinder(scenario, self.motion, settings.nmea is not None)
         self._last_poses: Poses | None = None
         self._recent = RecentSignals()
         self.screen = RunningScreen(orbits)
@@ -81,7 +81,7 @@ class Engine:
         self.corrector = corrector
         if corrector and self._settings.scenario and lacks_site(self._settings.scenario):
             self.motion = corrector.predictor.motion
-            self.poses = PoseFinder(corrector.predictor.scenario, self.motion)
+            self.poses = PoseFinder(corrector.predictor.scenario, self.motion, self._settings.nmea is not None)
         self.guard = Guard(corrector.mp_gains) if corrector and self._settings.guard else None
 
     def process(self, observations: Observations) -> EpochResult:

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from hil.feeds.access import Endpoint, listen
 from hil.feeds.device import PtyFeed, PushFeed, SerialFeed
 from hil.feeds.feed import Feed
+from hil.feeds.nmea import sentences
 from hil.feeds.position import BasePosition
 from hil.feeds.rtcm import RtcmStream
 from hil.feeds.station import StationMessages
@@ -14,6 +15,7 @@ from hil.feeds.tcp import Handshake, TcpFeed
 from hil.live.engine import EpochResult
 from hil.live.settings import Settings
 from mustard.frames import geodetic_from_ecef
+from mustard.locating.positions import Fix
 
 _LOG_GRACE_S = 5.0
 """A client that joins a paced log later than this finds it as it would a receiver."""
@@ -27,6 +29,7 @@ class Outlets:
         self.endpoints: dict[str, Endpoint] = {}
         self.raw: list[Feed] = []
         self.rtcm: list[Feed] = []
+        self.nmea = [self._tcp("nmea", settings.nmea)] if settings.nmea else []
         self.http_listener = None
         if settings.http:
             self.http_listener, self.endpoints["http"] = listen(settings.http)
@@ -49,7 +52,7 @@ class Outlets:
 
     @property
     def feeds(self) -> list[Feed]:
-        return [*self.raw, *self.rtcm]
+        return [*self.raw, *self.rtcm, *self.nmea]
 
     @property
     def addresses(self) -> dict[str, str]:
@@ -69,6 +72,11 @@ class Outlets:
 
     def close_feeds(self) -> None:
         self._stack.close()
+
+    def send_position(self, result: EpochResult) -> None:
+        data = sentences((result.pose and result.pose.fix) or Fix(result.time_s))
+        for feed in self.nmea:
+            feed.publish(data, ends_epoch=True)
 
     def describe_mount(self, result: EpochResult) -> None:
         """Bring the caster's source table up to date."""

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.pose_sources import FRESH_S, GIVEN, PoseSources, Reports
+from hil.pose_sources import FRESH_S, GIVEN, PoseSources, Reports, bears_out
 from mustard.arrays import Floats
 from mustard.errors import InputError
+from mustard.locating.positions import PLAIN, SCENE, Fix
 from mustard.motion.movement import Movement
 from mustard.motion.platform import Motion
 from mustard.motion.poses import Poses
@@ -32,9 +33,11 @@ class Pose:
     poses: Poses
     """This holds the pose of the one epoch, with NaN for what is unknown."""
     position_source: str
-    """The source is `scenario`, `given`, `receiver`, `station message`, `code solution` or `none`."""
+    """The source is `scenario`, `given`, `scene`, `plain`, `receiver`, `station message`, `code solution` or `none`."""
     problem: str
     """This says why the pose is unknown, and is empty if it is known."""
+    fix: Fix | None = None
+    """The position to publish; None if the locator does not run."""
 
 
 class TurnWatch:
@@ -55,32 +58,51 @@ class TurnWatch:
 
 
 class PoseFinder:
-    def __init__(self, scenario: Scenario, motion: Motion) -> None:
+    def __init__(self, scenario: Scenario, motion: Motion, publishes: bool = False) -> None:
         self._motion, self.sources = motion, PoseSources(scenario, motion, _KEPT_REPORTS)
         self._needs_exact_position = self.sources.needs_exact_position
         self._may_stand = scenario.platform.attitude in ("auto", "level") and not self._needs_exact_position
         self._standing: Poses | None = None
         self._solved = Reports(_KEPT_REPORTS)
         self._tried_s = -np.inf
+        self._locator, self._leads = None, False
+        if publishes or self._needs_exact_position or motion.follows_course:
+            from mustard.locating.locator import Locator
+
+            self._locator = Locator(scenario, motion)
+        self._always_locates = publishes or self._needs_exact_position
+
+    def warm_up(self) -> None:
+        if self._locator:
+            self._locator.warm_up()
 
     def expects_report(self, time_s: float) -> bool:
         """Whether the epoch should wait for a report that is about to come."""
         awaited = [reports for source, reports in self.sources.attitudes.items() if source != GIVEN]
-        awaited += [self.sources.fixes] if self._needs_exact_position else []
+        awaited += [self.sources.fixes] if self._needs_exact_position and not self._leads else []
         return any(reports.is_due(time_s, LONGEST_WAIT_S / 2) for reports in awaited)
 
     def at(self, observations: Observations, orbits: Orbits) -> Pose:
         time_s = float(observations.times_s[0])
         self.sources.take_up()
+        fix = None
+        if self._locator and (self._always_locates or not self.sources.reports_course):
+            fix = self.sources.best(self._locator.fix(observations, orbits))
         position_ecef_m, source = self._position(time_s)
+        own = (
+            fix if fix and self._takes_the_lead(fix, position_ecef_m if source == "station message" else None) else None
+        )
+        self._leads = own is not None
+        if own:
+            position_ecef_m, source = own.position_ecef_m, own.source
         if position_ecef_m is None and self.solve_if_needed(observations, orbits):
             position_ecef_m, source = self._position(time_s)
         attitude_deg = self.sources.attitude_deg(time_s)
-        poses = self._poses(observations.times_s, position_ecef_m, attitude_deg)
+        poses = self._poses(observations.times_s, position_ecef_m, attitude_deg, own)
         if self._motion.needs_position and position_ecef_m is None:
-            return Pose(poses, "none", self._why_no_position())
+            return Pose(poses, "none", self._why_no_position(), fix)
         known = np.isfinite(poses.position_ecef_m.sum() + poses.local_from_scene.sum())
-        return Pose(poses, source, "" if known else self._why_no_attitude(attitude_deg))
+        return Pose(poses, source, "" if known else self._why_no_attitude(attitude_deg), fix)
 
     def opinions(self, time_s: float, pose: Pose | None) -> list[tuple[str, Floats]]:
         """Where the antenna is by the source of the pose, and by the receiver's own fix if that was not the source."""
@@ -101,11 +123,17 @@ class PoseFinder:
             self._solved.add(time_s, np.array(solve_position(observations, orbits)))
         return True
 
-    def _poses(self, times_s: Floats, position_ecef_m: Floats | None, attitude_deg: Floats | None) -> Poses:
+    def _takes_the_lead(self, fix: Fix, stated_ecef_m: Floats | None) -> bool:
+        is_wanted = self._needs_exact_position and fix.source in (SCENE, PLAIN)
+        return is_wanted and (stated_ecef_m is None or not bears_out(fix, stated_ecef_m))
+
+    def _poses(
+        self, times_s: Floats, position_ecef_m: Floats | None, attitude_deg: Floats | None, own: Fix | None
+    ) -> Poses:
         """Working out the local axes is a tenth of an epoch's delay, so a level platform keeps them while it stands."""
-        sigma_m = self.sources.position_sigma_m(float(times_s[0]))
+        sigma_m = own.horizontal_sigma_m if own else self.sources.position_sigma_m(float(times_s[0]))
         if position_ecef_m is None or attitude_deg is not None or not self._may_stand:
-            velocity_m_s = self.sources.velocity_ecef_m_s(times_s, position_ecef_m)
+            velocity_m_s = own.velocity_ecef_m_s if own else self.sources.velocity_ecef_m_s(times_s, position_ecef_m)
             turning_deg_s = self.sources.attitude_rate_deg_s(times_s)
             return self._motion.poses(times_s, position_ecef_m, attitude_deg, sigma_m, velocity_m_s, turning_deg_s)
         if not (self._standing and math.dist(position_ecef_m, self._standing.position_ecef_m[0]) < _STANDING_WITHIN_M):
@@ -121,7 +149,10 @@ class PoseFinder:
 
     def _why_no_position(self) -> str:
         if self._needs_exact_position:
-            return f"no position from the receiver in the last {FRESH_S} s, and objects fixed to the site need one"
+            return (
+                f"no position from the receiver in the last {FRESH_S} s, and objects fixed to the site need one; "
+                "too few satellites have an ephemeris to find it"
+            )
         return "no position: the receiver reports none, and too few satellites have an ephemeris to solve for one"
 
     def _why_no_attitude(self, attitude_deg: Floats | None) -> str:

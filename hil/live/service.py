@@ -99,6 +99,7 @@ class Service:
         given = settings.scenario
         self._site_finder = SiteFinder(given, self.engine) if given and lacks_site(given) else None
         self._prepared: deque[tuple[Corrector | None, Transfer | None]] = deque(maxlen=1)
+        self._loop.subscribers[:0] = [outlets.send_position] if outlets.nmea else []
         self._loop.subscribers += [self._note_epoch, self._diagnostics.note_epoch]
         self.stopping, self._ended = threading.Event(), threading.Event()
         if source.is_recording:
@@ -190,6 +191,7 @@ class Service:
             self.keeper.start()
         self.take_up()
         self._outgoing.warm_up()
+        self.engine.poses.warm_up()
         if self._relay:
             self._relay.intake.start()
         self.stage = "running"

@@ -65,6 +65,7 @@ class Settings:
     raw: Endpoint | None = None
     rtcm: Endpoint | None = None
     caster: Endpoint | None = None
+    nmea: Endpoint | None = None
     serial_out: str | None = None
     serial_out_baud: int = 460_800
     pty: Path | None = None
@@ -93,6 +94,7 @@ class Settings:
             ),
             "--raw": (self.raw, *plain),
             "--rtcm": (self.rtcm, *plain),
+            "--nmea": (self.nmea, *plain),
         }
         for option, (endpoint, protection, needed) in protections.items():
             if endpoint and not endpoint.is_loopback and not protection:
@@ -101,8 +103,8 @@ class Settings:
             raise InputError(f"--speed and --wait are for a log file, and {self.source.name} is a live source")
         if not self.speed >= 0:
             raise InputError("--speed must be a number, 0 or more")
-        if self.wait and not (self.raw or self.rtcm or self.caster or self.push or self.pty):
-            raise InputError("--wait needs a feed to wait on: --raw, --rtcm, --caster, --push or --pty")
+        if self.wait and not (self.raw or self.rtcm or self.caster or self.push or self.nmea or self.pty):
+            raise InputError("--wait needs a feed to wait on: --raw, --rtcm, --caster, --push, --nmea or --pty")
         if (self.drop_blocked or self.drop_above_m) and not (self.scenario or self.station):
             raise InputError("--drop-blocked and --drop-above need a --scenario to tell what is affected")
         if self.drop_above_m is not None and not self.drop_above_m > 0:

@@ -9,11 +9,13 @@ import numpy as np
 from drivers.files import Files, read_orbits, read_recorded
 from drivers.streams.logs import Log
 from hil.recording.poses import recorded_poses
+from hil.recording.whereabouts import Whereabouts
 from mustard.analysis.measurement import Conditions
 from mustard.analysis.satellites import orbit_classes
 from mustard.arrays import Bools, Floats
 from mustard.baseline.differences import Base, common_epochs
 from mustard.errors import InputError, Remarks
+from mustard.locating.positions import Positions
 from mustard.motion.movement import Movement
 from mustard.motion.poses import Poses
 from mustard.motion.settling import lacks_site, settled, unsettled
@@ -48,6 +50,14 @@ class Recording:
     """By epoch: the antenna has left the place where it mostly stands, and nothing says how it is turned."""
     scenario: Scenario
     """That of the poses: the one given, with the site that the recording shows if it lacked one."""
+    whereabouts: Whereabouts
+    is_located: bool
+    """The poses have the `positions`."""
+
+    @property
+    def positions(self) -> Positions:
+        """Worked out when first asked for, if the poses did not need them."""
+        return self.whereabouts.positions
 
     @cached_property
     def sky(self) -> Sky:
@@ -121,12 +131,14 @@ def _checked(observations: Observations, logs: list[Log], orbits: Orbits, scenar
     if unknown := _without_channel(observations):
         remarks.add(f"no GLONASS channel is known for {', '.join(unknown)}, so bands 1 and 2 are skipped there")
     scenario = scenario or Scenario(format=1)
-    poses, station, away = recorded_poses(screening, orbits, logs, unsettled(scenario), remarks)
+    poses, station, away, whereabouts, is_located = recorded_poses(
+        screening, orbits, logs, unsettled(scenario), remarks
+    )
     if lacks_site(scenario):
         stands, again = Movement.of(poses, screening.moving).stands, Remarks()
         is_fixed = not any(log.attitudes for log in logs)
         scenario = settled(scenario, poses.select(~away) if stands else poses, stands, is_fixed, remarks)
-        poses = recorded_poses(screening, orbits, logs, scenario, again)[0]
+        poses, _, _, whereabouts, is_located = recorded_poses(screening, orbits, logs, scenario, again)
         remarks.add_new(again)
     mended, movement = replace(screening.observations, station=station), Movement.of(poses, screening.moving)
     conditions = Conditions.of(mended, orbit_classes(mended, orbits), movement.pace)
@@ -135,7 +147,19 @@ def _checked(observations: Observations, logs: list[Log], orbits: Orbits, scenar
     faults = [*map(str, found), *filter(None, [drift]), *orbits.rejections]
     as_read = replace(mended, phase_cycles=observations.phase_cycles, doppler_hz=observations.doppler_hz)
     recording = Recording(
-        mended, orbits, poses, remarks, faults, as_read, screening.carriers, movement, conditions, away, scenario
+        mended,
+        orbits,
+        poses,
+        remarks,
+        faults,
+        as_read,
+        screening.carriers,
+        movement,
+        conditions,
+        away,
+        scenario,
+        whereabouts,
+        is_located,
     )
     return recording.at_the_site() if scenario.calibration else recording
 

@@ -7,6 +7,7 @@ often stale and knows nothing of a receiver that moves.
 from collections.abc import Sequence
 from dataclasses import replace
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from drivers.messages.attitude import DOUBT_START
 from drivers.messages.types import AttitudeReport, PositionReport
 from drivers.streams.logs import Log
 from hil.pose_sources import PoseSources
+from hil.recording.whereabouts import Whereabouts
 from mustard.arrays import Bools, Floats
 from mustard.errors import InputError, Remarks
 from mustard.gpstime import span_text
+from mustard.locating.positions import NONE, PLAIN, SCENE, Positions
 from mustard.motion.movement import Movement, longest_stay
 from mustard.motion.platform import Motion
 from mustard.motion.poses import Poses
@@ -34,10 +37,19 @@ _ELSEWHERE_M = 300.0
 """Well beyond the error of a code solution. It turns a direction by 0.001°."""
 
 
+class RecordedPoses(NamedTuple):
+    poses: Poses
+    station: Station
+    """With the position that was used, if it has just one."""
+    away: Bools
+    whereabouts: Whereabouts
+    is_located: bool
+    """The poses' positions are those of `whereabouts`."""
+
+
 def recorded_poses(
     screening: Screening, orbits: Orbits, logs: Sequence[Log], scenario: Scenario, remarks: Remarks
-) -> tuple[Poses, Station, Bools]:
-    """The poses at the epochs; the station, with the position used if it has just one; and `Recording.away`."""
+) -> RecordedPoses:
     observations = screening.observations
     motion, times_s, station = Motion(scenario), observations.times_s, observations.station
     motion.require_cover(times_s)
@@ -48,7 +60,11 @@ def recorded_poses(
     reports: list[PositionReport | AttitudeReport] = [one for log in logs for one in log.positions + log.attitudes]
     for report in sorted(reports, key=attrgetter("time_s")):
         sources.add(report)
+    whereabouts = Whereabouts(scenario, sources, observations, orbits)
     position_m = _fixes(sources, times_s) if motion.needs_position else None
+    if found := _located(sources, screening, whereabouts):
+        position_m, station = found.position_ecef_m, _as_found(station, found, screening.moving)
+        remarks.extend(whereabouts.remarks)
     if motion.needs_position and position_m is None:
         position_m, station = _own_positions(observations, orbits, remarks)
         if sources.needs_exact_position:
@@ -64,6 +80,9 @@ def recorded_poses(
         raise InputError(f"{lack} that is good: {'; '.join(refusals)}" if refusals else lack)
     sigma_m = [sources.position_sigma_m(time_s) for time_s in times_s.tolist()] if sources.fixes else 0.0
     velocity_m_s, turning_deg_s = sources.velocity_ecef_m_s(times_s, position_m), sources.attitude_rate_deg_s(times_s)
+    if found and velocity_m_s is not None:
+        sigma_m, is_own = np.nan_to_num(found.horizontal_sigma_m).tolist(), np.isin(found.source, (SCENE, PLAIN))
+        velocity_m_s = np.where(is_own[:, None], found.velocity_ecef_m_s, velocity_m_s)
     poses = motion.poses(times_s, position_m, attitude_deg, sigma_m, velocity_m_s, turning_deg_s)
 
     if not motion.needs_position and not travels and station.position_ecef_m and has_scene:
@@ -82,7 +101,27 @@ def recorded_poses(
     # With nothing to apply, it is enough to have said that the positions were solved.
     is_said = station.position_ecef_m is None and station.position_source == "code solution"
     told = Remarks() if is_said and not (has_scene or scenario.calibration) else remarks
-    return poses, station, _away(None if is_described else screening.moving, times_s, told)
+    away = _away(None if is_described else screening.moving, times_s, told)
+    return RecordedPoses(poses, station, away, whereabouts, found is not None)
+
+
+def _located(sources: PoseSources, screening: Screening, whereabouts: Whereabouts) -> Positions | None:
+    """Mustard's own positions, if the poses are to have them. Finding them also gives `sources` a course."""
+    if not sources.needs_exact_position:
+        is_needed = False
+    elif sources.fixes:
+        is_needed = not all(map(sources.has_sure_position, screening.observations.times_s.tolist()))
+    else:
+        is_needed = (screening.moving is not None and screening.moving.any()) or not whereabouts.keeps_to_the_header()
+    lacks_course = sources.motion.follows_course and not sources.reports_course
+    found = whereabouts.positions if is_needed or lacks_course else None
+    return found if found and is_needed and (found.source != NONE).any() else None
+
+
+def _as_found(station: Station, found: Positions, moving: Bools | None) -> Station:
+    x, y, z = np.nanmedian(found.position_ecef_m, axis=0).round(2).tolist()
+    stands = moving is not None and not moving.any()
+    return replace(station, position_ecef_m=(x, y, z) if stands else None, position_source="scene")
 
 
 def _away(moving: Bools | None, times_s: Floats, remarks: Remarks) -> Bools:

@@ -18,6 +18,7 @@ from hil.output.spreadsheet import write_csv
 from hil.recording.loading import Recording, load_recording
 from hil.site.onto_base import added_errors, read_base, show_added
 from hil.site.outcome import show_outcome
+from hil.site.positions import write_positions
 from mustard.arrays import Bools, Floats
 from mustard.correction.corrections import Corrections
 from mustard.correction.corrector import Corrector
@@ -44,6 +45,7 @@ class Extras:
     drop_blocked: bool = False
     drop_above_m: float | None = None
     smooth_s: float | None = None
+    positions: Path | None = None
 
     def __post_init__(self) -> None:
         if self.drop_above_m is not None and not self.drop_above_m > 0:
@@ -60,12 +62,15 @@ def correct_file(
     scenario = load_scenario(scenario_name)
     corrector = Corrector(scenario, use)
     navigation = _navigation_path(output) if identify(path) is Kind.LOG and has_folder(output) else None
-    written = [target for target in (output, navigation, extras.csv) if target]
+    written = [target for target in (output, navigation, extras.csv, extras.positions) if target]
     with Outputs([path, *nav, *scenario_files(scenario_name, scenario)]) as outputs:
         staged_output = outputs.claim(output, named=True)
         staged_navigation = navigation and outputs.claim(navigation)
         staged_csv = extras.csv and outputs.claim(extras.csv, named=True)
+        staged_positions = extras.positions and outputs.claim(extras.positions, named=True)
         recording, corrector = _original(path, nav, corrector, use, date)
+        if staged_positions:
+            write_positions(staged_positions, recording)
         comments = [_sources(scenario_name, corrector, use)]
         if smoother:
             comments += _declared(smoother.interval_s, recording.observations)
@@ -98,7 +103,10 @@ def correct_base(
     with Outputs([rover, *bases, *nav, *scenario_files(scenario_name, scenario)]) as outputs:
         staged_output = outputs.claim(output, named=True)
         staged_csv = extras.csv and outputs.claim(extras.csv, named=True)
+        staged_positions = extras.positions and outputs.claim(extras.positions, named=True)
         recording, corrector = _original(rover, nav, corrector, use, date)
+        if staged_positions:
+            write_positions(staged_positions, recording)
         base = read_base(bases, recording, date)
         warn([*base.remarks, *corrector.base_warnings(base.station)])
         corrections, drop, _ = _corrections(corrector, None, recording, extras, staged_csv)
@@ -106,7 +114,7 @@ def correct_base(
         comments = [_sources(scenario_name, corrector, use), _ONTO_BASE, f"rover: {rover.name}"]
         _write(bases, staged_output, base, (-added.code_m, -added.carrier_m), added.dropped, comments)
     show_added(base, added)
-    say(f"Wrote {', '.join(map(str, filter(None, (output, extras.csv))))}")
+    say(f"Wrote {', '.join(map(str, filter(None, (output, extras.csv, extras.positions))))}")
 
 
 def _original(

@@ -83,6 +83,11 @@ class Motion:
         ]
         self._tables = [source.samples for source in sources if source and source.samples]
 
+    @property
+    def grounded_height_m(self) -> float | None:
+        """With `on_ground`: the antenna's height above the ellipsoid while the platform is level."""
+        return None if self._street_height_m is None else self._street_height_m + float(self._antenna_m[2])
+
     def _check_law(self) -> None:
         if self._law == "lvlh" and not self.in_orbit:
             raise InputError("attitude lvlh needs an orbit, a TLE or a trajectory in orbit; a vehicle can use course")

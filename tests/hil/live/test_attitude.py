@@ -197,12 +197,16 @@ def test_the_position_comes_from_the_scenario_then_the_receiver_then_the_codes(o
     assert np.linalg.norm(free[-1].pose.poses.position_ecef_m - ecef_from_geodetic(*DEFAULT_SITE)) < 30
 
 
-def test_objects_fixed_to_the_site_are_not_placed_by_a_code_solution(open_sky, played):
+def test_without_fixes_objects_fixed_to_the_site_are_placed_by_the_filter_and_its_sigma(open_sky, played):
     site = dict(zip(("lat_deg", "lon_deg", "height_m"), DEFAULT_SITE, strict=True))
     scenario = wall(objects=[MAST | {"fixed_to": "site"}], platform={"site": site})
     results = played(joined(open_sky[:4]) + joined(open_sky[4:], without=NAV_PVT), scenario).results
     assert not results[3].reason
-    assert "objects fixed to the site" in results[-1].reason
+    exact, found = results[3].pose, results[-1].pose
+    assert (exact.position_source, found.position_source) == ("receiver", "scene")
+    assert np.linalg.norm(found.poses.position_ecef_m - exact.poses.position_ecef_m) < 3
+    assert exact.poses.position_sigma_m[0] == 0
+    assert 1 < found.poses.position_sigma_m[0] < 3
 
 
 def test_angles_are_interpolated_the_short_way_and_carried_on_for_one_step():

@@ -1,0 +1,1 @@
+"""Finding the antenna among the objects that are fixed to the site."""

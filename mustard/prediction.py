@@ -1,7 +1,7 @@
 """From directions to range errors: rays, then the antenna, then the tracking loop."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -60,9 +60,10 @@ class _Links:
     frequency_hz: Floats
     keeps: Sequence[Keep | None]
     results: list[Prediction]
+    listen: Callable[["Reception"], None] | None = None
 
 
-class _Arrivals(NamedTuple):
+class Arrivals(NamedTuple):
     """The rays of some links, the direct one too. Those of a link start at `first`."""
 
     first: Ints
@@ -73,10 +74,25 @@ class _Arrivals(NamedTuple):
     doppler_hz: Floats
     """Against the direct ray; empty if nothing moves."""
 
-    def select(self, chosen: Bools) -> "_Arrivals":
+    def select(self, chosen: Bools) -> "Arrivals":
         rays = np.flatnonzero(chosen)
         columns = (column[rays] if len(column) else column for column in self[1:])
-        return _Arrivals(np.searchsorted(rays, self.first), *columns)
+        return Arrivals(np.searchsorted(rays, self.first), *columns)
+
+
+class Reception(NamedTuple):
+    """What arrived for some rows, which saw the scene standing the same."""
+
+    rows: Ints
+    tracer: Tracer
+    paths: Paths
+    direction: Ints
+    """Each row's place among the directions of `paths`."""
+    rays: Arrivals
+    path: Ints
+    """Each ray's place in `paths`."""
+    loops: list[Loop]
+    loop: Ints
 
 
 class _Stage(NamedTuple):
@@ -133,9 +149,12 @@ class Predictor:
         objects = self.scenario.objects
         excess_rates_m_s(self.tracer.paths(direction), objects, np.zeros((1, len(objects), 3, 4)), np.zeros(1, int))
 
-    def predict(self, observations: Observations, sky: Sky) -> Prediction:
-        """The error of each row, with the scene as it stands at that row's epoch."""
-        return self._follow(sky, self._links(observations.signals, observations.frequency_hz, [None]))[0]
+    def predict(
+        self, observations: Observations, sky: Sky, listen: Callable[[Reception], None] | None = None
+    ) -> Prediction:
+        """The error of each row, with the scene as it stands at that row's epoch. Any thread may call `listen`."""
+        links = self._links(observations.signals, observations.frequency_hz, [None])
+        return self._follow(sky, replace(links, listen=listen))[0]
 
     def links(
         self, sky: Sky, signal: Labels | str, frequency_hz: Floats | None = None, keep: Keep | None = None
@@ -223,12 +242,16 @@ class Predictor:
                 rates_m_s = excess_rates_m_s(
                     paths, self.scenario.objects, stage.velocities, stage.epoch[chunk][one_row]
                 )
-            self._receive(paths, rates_m_s, index, rows, links)
+            rays, path = self._receive(paths, rates_m_s, index, rows, links)
+            if links.listen:
+                links.listen(Reception(rows, stage.tracer, paths, index, rays, path, links.loops, links.loop[rows]))
 
         in_chunks(work, len(stage.rows), stage.tracer.batch_size)
 
-    def _receive(self, paths: Paths, rates_m_s: Floats | None, index: Ints, rows: Ints, links: _Links) -> None:
-        """Fill in the results for `rows`, whose directions are number `index` in `paths`."""
+    def _receive(
+        self, paths: Paths, rates_m_s: Floats | None, index: Ints, rows: Ints, links: _Links
+    ) -> tuple[Arrivals, Ints]:
+        """Fill in the results for `rows`, whose directions are number `index` in `paths`. Returns what arrived."""
         direction = paths.direction[index]
         antenna, frequency_hz, blocked = self.antenna, links.frequency_hz[rows], paths.blocked[index]
         rays = paths.rays(index, frequency_hz)
@@ -242,28 +265,26 @@ class Predictor:
             excess_m += np.repeat(antenna.lead_m(direction, frequency_hz), count) - antenna.lead_m(arrival, ray_hz)
         indirect = (paths.mechanism != Mechanism.DIRECT)[rays.path]
         doppler_hz = np.empty(0) if rates_m_s is None else rates_m_s[rays.path] * ray_hz / -SPEED_OF_LIGHT_M_S
-        arrivals = _Arrivals(rays.first, excess_m, ratio, indirect, doppler_hz)
+        arrivals = Arrivals(rays.first, excess_m, ratio, indirect, doppler_hz)
         weakest_db = -self._margin_db - antenna.gain_db(direction, frequency_hz)
         for keep, result in zip(links.keeps, links.results, strict=True):
             kept = arrivals.select(~indirect | keep(paths)[rays.path]) if keep else arrivals
             _track(kept, blocked, weakest_db, links, rows, result)
+        return arrivals, rays.path
 
 
-def _track(rays: _Arrivals, blocked: Bools, weakest_db: Floats, links: _Links, rows: Ints, result: Prediction) -> None:
+def settled(rays: Arrivals, blocked: Bools, loops: list[Loop], loop_of_link: Ints) -> tuple[Floats, Complexes]:
+    """Each link's code error and prompt."""
+    code_m, prompt = np.empty(len(blocked)), np.empty(len(blocked), complex)
+    for number, loop in enumerate(loops):
+        chosen = loop_of_link == number
+        settle(loop, chosen, rays.first, rays.excess_m, rays.ratio, rays.doppler_hz, blocked, code_m, prompt)
+    return code_m, prompt
+
+
+def _track(rays: Arrivals, blocked: Bools, weakest_db: Floats, links: _Links, rows: Ints, result: Prediction) -> None:
     loop_of_link = links.loop[rows]
-    code_m, prompt = np.empty(len(rows)), np.empty(len(rows), complex)
-    for number, loop in enumerate(links.loops):
-        settle(
-            loop,
-            loop_of_link == number,
-            rays.first,
-            rays.excess_m,
-            rays.ratio,
-            rays.doppler_hz,
-            blocked,
-            code_m,
-            prompt,
-        )
+    code_m, prompt = settled(rays, blocked, links.loops, loop_of_link)
     alone = np.array([loop.shape.samples[0] for loop in links.loops])[loop_of_link]
     carrier_m = -np.angle(prompt) * SPEED_OF_LIGHT_M_S / (2 * np.pi * links.frequency_hz[rows])
     cn0_db = 20 * np.log10(np.maximum(np.abs(prompt) / alone, np.finfo(float).tiny))

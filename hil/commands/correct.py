@@ -17,7 +17,12 @@ def correct(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The corrected RINEX file.")],
     nav: Nav = None,
     use: Annotated[
-        str, typer.Option("--use", metavar="SOURCES", help="Any of scene, cn0 and repeat, with commas between.")
+        str,
+        typer.Option(
+            "--use",
+            metavar="SOURCES",
+            help="Any of scene, cn0 and repeat, with commas between; or none, for flags and sigmas alone.",
+        ),
     ] = "scene,cn0,repeat",
     csv: Annotated[
         Path | None, typer.Option("--csv", metavar="FILE", help="Also write every correction and its sigma here.")

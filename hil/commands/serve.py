@@ -58,7 +58,11 @@ def serve(
     serial_out_baud: Annotated[int, Option(metavar="RATE", min=1, help="The rate of that port.")] = 460_800,
     pty: Annotated[Path | None, Option(metavar="PATH", help="The --raw stream on a pseudo-terminal so named.")] = None,
     use: Annotated[
-        str, Option(metavar="SOURCES", help="Any of scene, cn0 and repeat, with commas between.")
+        str,
+        Option(
+            metavar="SOURCES",
+            help="Any of scene, cn0 and repeat, with commas between; or none, for flags and sigmas alone.",
+        ),
     ] = "scene,cn0,repeat",
     guard: Annotated[bool, Option(help="Fade out corrections that make a signal worse.")] = True,
     drop_blocked: Annotated[bool, Option("--drop-blocked", help="Leave out satellites that the scene hides.")] = False,

@@ -76,7 +76,7 @@ class Forecaster:
     def add(self, rows: slice, part: Observations, sky: Sky, above_mask: Bools, selected: Bools) -> None:
         needed, forecast = above_mask | self._traces_all, self._forecast
         traced, at = part.select(needed), rows.start + np.flatnonzero(needed)
-        scene = self._predictor.predict(traced, sky.select(needed))
+        scene = (self._corrector.expecter if self._corrector else self._predictor).predict(traced, sky.select(needed))
         forecast.scene.code_m[at] = self._smoother.apply(traced, scene.code_m, scene.carrier_m)
         forecast.scene.carrier_m[at] = scene.carrier_m
         forecast.cn0_db[at] = scene.cn0_db

@@ -131,7 +131,8 @@ def _original(
 
 
 def _sources(scenario_name: str, corrector: Corrector, use: list[str]) -> str:
-    return f"{Path(scenario_name).name}: {','.join(use if corrector.calibration else ['scene'])}"
+    sources = ["scene"] if corrector.subtracts and not corrector.calibration else use
+    return f"{Path(scenario_name).name}: {','.join(sources)}"
 
 
 def _declared(smooth_s: float, observations: Observations) -> list[str]:
@@ -164,7 +165,7 @@ def _corrections(
     They are the corrections with any smoothing, the rows to drop, and the elevations.
     """
     count = len(recording.observations)
-    whole = Corrections(np.empty(count), np.empty(count), np.empty(count), np.empty(count, bool), np.empty(count))
+    whole = Corrections(np.empty(count), np.empty(count), np.empty(count), np.empty(count, bool))
     drop, el_deg = np.empty(count, bool), np.empty(count, np.float32)
     with progress("Correcting") as advance:
         for rows, part, sky in recording.parts(_ROWS_AT_ONCE):
@@ -193,9 +194,15 @@ def _append_rows(
         "signal": observations.signal,
         "az_deg": sky.az_deg,
         "el_deg": sky.el_deg,
-        **{field.name: getattr(corrections, field.name) for field in fields(Corrections)},
+        "code_m": corrections.code_m,
+        "carrier_m": corrections.carrier_m,
+        "code_sigma_m": corrections.code_sigma_m,
+        "blocked": corrections.blocked,
+        "carrier_sigma_m": corrections.carrier_sigma_m,
         "dropped": drop,
         **({} if excess_m is None else {"smoothing_m": excess_m}),
+        "lost": corrections.lost,
+        "blocked_probability": corrections.blocked_probability,
     }
     write_csv(path, columns, {"az_deg": 3, "el_deg": 3, "carrier_m": 5, "carrier_sigma_m": 5}, append=True)
 

@@ -31,6 +31,8 @@ class Corrected(Sighted):
     code_sigma_m: float | None
     blocked: bool
     dropped: bool
+    blocked_probability: float | None = None
+    """That the signal has no direct path."""
 
 
 @dataclass
@@ -77,6 +79,7 @@ def _report(result: EpochResult) -> EpochReport:
         numbers(applied.code_sigma_m, 4),
         applied.blocked.tolist(),
         result.dropped.tolist(),
+        numbers(applied.blocked_probability, 4),
     )
     known = (np.isfinite(applied.code_m) | np.isfinite(applied.carrier_m) | applied.blocked).tolist()
     rows = list(zip(known, zip(*columns, strict=True), strict=True))

@@ -2,7 +2,7 @@
 
 `corrector.Corrector.correct` is the way in. It adds three terms, each with its weight from the `calibration`:
 
-    scene:   prefetch (the predictor) -> the receiver's smoothing
+    scene:   prefetch (the expecter) -> evidence -> the receiver's smoothing
     cn0:     ripple -> cn0_model
     repeat:  neighbours -> repeat_model
 

@@ -31,7 +31,7 @@ _ELSEWHERE_M = 100.0
 _ANOTHER_BASE_M = 20.0
 """A base's header or station message is seldom farther off."""
 _LARGEST_SIGMAS = 15.0
-_LABELS = {"name", "description", "free", "calibration"}
+_LABELS = {"name", "description", "free", "calibration", "sigma_m"}
 
 Time = Annotated[float, Field(ge=0, lt=1e10)]
 

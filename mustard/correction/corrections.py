@@ -20,13 +20,26 @@ class Corrections:
     carrier_sigma_m: Floats = field(default_factory=lambda: np.empty(0))
     """The same for the carrier. Left out, it is unknown."""
     lost: Bools = field(default_factory=lambda: np.empty(0, bool))
-    """The scene leaves too little of the signal to be tracked, and so predicts nothing of what was."""
+    """The scene leaves too little of the signal to be tracked; if it is exact, it predicts nothing of what was."""
+    blocked_probability: Floats = field(default_factory=lambda: np.empty(0))
+    """That the signal has no direct path; `blocked` is where this is over ½. Left out, it is unknown."""
 
     def __post_init__(self) -> None:
-        if not len(self.carrier_sigma_m):
-            object.__setattr__(self, "carrier_sigma_m", np.full(len(self.code_m), np.nan))
+        for name in ("carrier_sigma_m", "blocked_probability"):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self.code_m), np.nan))
         if not len(self.lost):
             object.__setattr__(self, "lost", np.zeros(len(self.code_m), bool))
+
+    def scaled(self, weight: Floats | float) -> "Corrections":
+        """With only that share subtracted. The rest goes into the sigmas."""
+        return replace(
+            self,
+            code_m=self.code_m * weight + 0.0,  # no negative zero
+            carrier_m=self.carrier_m * weight + 0.0,
+            code_sigma_m=np.hypot(self.code_sigma_m, np.nan_to_num(self.code_m) * (1 - weight)),
+            carrier_sigma_m=np.hypot(self.carrier_sigma_m, np.nan_to_num(self.carrier_m) * (1 - weight)),
+        )
 
     def withheld(self, code: Bools, carrier: Bools) -> "Corrections":
         """With those rows' codes and carriers passed through."""

@@ -1,7 +1,8 @@
 """The one corrector behind `mustard correct` and the live service.
 
 A correction is a weighted sum of the scene's term (for the code, after the receiver's Hatch filter), the C/N0 term and
-the repeat term. The constants are judgements, with no data set on record.
+the repeat term. Where the pose or the model has a sigma, the scene's term is what is to be expected. The constants are
+judgements, with no data set on record.
 """
 
 from collections.abc import Collection, Mapping
@@ -11,10 +12,12 @@ import numpy as np
 from mustard.arrays import Floats, groups
 from mustard.correction.calibration import SOURCES, Calibration, trusted_carrier_m
 from mustard.correction.corrections import Corrections
+from mustard.correction.evidence import Evidence, Expected
 from mustard.correction.prefetch import Prefetch
 from mustard.correction.storage import load_calibration
 from mustard.correction.terms import LearntTerms
 from mustard.errors import InputError, Remarks, suggestion
+from mustard.expectation.expecter import Expectation, Expecter
 from mustard.links import signal_numbers
 from mustard.observations import Observations, Station
 from mustard.prediction import Prediction, Predictor
@@ -22,6 +25,9 @@ from mustard.receiver.smoothing import Smoother
 from mustard.scenario.model import Scenario
 from mustard.signals import SPEED_OF_LIGHT_M_S
 from mustard.sky import Sky
+
+NONE = "none"
+"""In place of the sources."""
 
 _ASSUMED_NOISE_M = 0.15
 """Where nothing was measured, the variance is the usual elevation model: this squared, times 1 + 1 / sin²."""
@@ -38,17 +44,24 @@ class Corrector:
     """Predicts each observation's error from directions and C/N0, never from the code or the carrier.
 
     It is causal and keeps its filters' state, so epoch by epoch gives the same numbers as one batch.
-    A scenario with no calibration gives its prediction in full.
+    A scenario with no calibration gives its prediction in full, as far as its geometry is known.
+    With `use` as `["none"]` every correction is 0, and the flags and sigmas are those of the observations as they are.
     """
 
     def __init__(self, scenario: Scenario, use: Collection[str] = SOURCES) -> None:
+        self.subtracts = list(use) != [NONE]
+        use = use if self.subtracts else SOURCES
         if not use:
             raise InputError(f"at least one source of corrections is needed; choose from {', '.join(SOURCES)}")
         for source in use:
+            if source == NONE:
+                raise InputError(f"'{NONE}' subtracts nothing, so it goes with no source of corrections")
             if source not in SOURCES:
                 raise InputError(f"'{source}' is not a source of corrections; {suggestion(source, SOURCES)}")
         self.predictor = Predictor(scenario)
-        self.prefetch = Prefetch(self.predictor)
+        self.expecter = Expecter(self.predictor)
+        self.prefetch = Prefetch(self.expecter)
+        self._evidence = Evidence(self.predictor.antenna, self.expecter.doubt.model_sigma_m)
         self.calibration = load_calibration(scenario.calibration) if scenario.calibration else None
         if not self.calibration and "scene" not in use:
             raise InputError("only the scene can be used, as the scenario has no calibration; `mustard fit` makes one")
@@ -61,7 +74,7 @@ class Corrector:
 
     def warm_up(self) -> None:
         """Compile or load the kernels and sort the tracks now, so that the first epoch does not wait."""
-        self.predictor.warm_up()
+        self.expecter.warm_up()
         for terms in self._learnt:
             terms.warm_up()
 
@@ -69,7 +82,7 @@ class Corrector:
         """Reasons to doubt these corrections for that station at that time."""
         if self.calibration:
             return self.calibration.record.doubts(self.predictor.scenario, station, time_s)
-        if not self.predictor.scenario.objects:
+        if not (self.predictor.scenario.objects and self.subtracts) or self.expecter.doubt.model_sigma_m:
             return []
         return ["the scenario is not calibrated, so its prediction is subtracted in full; `mustard fit` calibrates it"]
 
@@ -87,23 +100,45 @@ class Corrector:
         return self.correct_traced(observations, sky, self.prefetch.predict(observations, sky))
 
     def correct_traced(self, observations: Observations, sky: Sky, scene: Prediction) -> Corrections:
-        """As `correct`, for a caller that has had `predictor` trace these rows."""
+        """As `correct`, for a caller that has had `expecter` trace these rows."""
         if observations.corrected:
             raise InputError("these observations have been corrected already; correct the originals")
+        corrections = self._in_full(observations, sky, scene)
+        return corrections if self.subtracts else corrections.scaled(0.0)
+
+    def _expected(self, observations: Observations, sky: Sky, scene: Prediction) -> Expected:
+        """What was traced, wherever the geometry is exact."""
+        certain = np.where(scene.blocked | scene.lost | np.isfinite(scene.code_m), scene.blocked, np.nan)
+        traced = Expected(scene.code_m, scene.carrier_m, *np.zeros((2, len(certain))), certain)
+        if not isinstance(scene, Expectation):
+            return traced
+        in_doubt = np.isfinite(scene.hidden_share)
+        expected = Expected(*np.where(in_doubt, self._evidence.weigh(observations, sky, scene), traced))
+        if not self.calibration:
+            return expected
+        # A fit has measured how far the model holds, so only the pose can still be in doubt.
+        has_shifted = self.expecter.doubt.pose_sigma_m(sky.poses)[sky.epoch] > 0
+        errors = Expected(*np.where(has_shifted, expected, traced))
+        return errors._replace(blocked_probability=expected.blocked_probability)
+
+    def _in_full(self, observations: Observations, sky: Sky, traced: Prediction) -> Corrections:
+        scene = self._expected(observations, sky, traced)
         scene_m = self._smoother.apply(observations, scene.code_m, scene.carrier_m)
         code_m = self._gain * scene_m
         noise_m = _ASSUMED_NOISE_M * np.sqrt(1 + np.sin(np.radians(np.maximum(sky.el_deg, _LOWEST_EL_DEG))) ** -2)
         # No data have confirmed the carrier of a signal that was not calibrated.
         carrier_m = scene.carrier_m * (self.calibration is None)
-        code_sigma_m = np.hypot(noise_m, _UNCONFIRMED_SHARE * scene_m)
+        code_sigma_m = np.hypot(np.hypot(noise_m, _UNCONFIRMED_SHARE * scene_m), np.sqrt(scene.code_variance_m2))
         carrier_sigma_m = np.hypot(_CARRIER_PER_CODE_NOISE * noise_m, _UNCONFIRMED_SHARE * scene.carrier_m)
-        corrections = Corrections(code_m, carrier_m, code_sigma_m, scene.blocked, carrier_sigma_m, lost=scene.lost)
+        carrier_sigma_m = np.hypot(carrier_sigma_m, np.sqrt(scene.carrier_variance_m2))
+        chance = scene.blocked_probability
+        corrections = Corrections(code_m, carrier_m, code_sigma_m, chance > 0.5, carrier_sigma_m, traced.lost, chance)
         if not self.calibration:
             return corrections
         code, carrier = self._learnt
-        rows, code_m[rows], code_sigma_m[rows] = code.predict(observations, sky, scene_m, scene.excess_path_m)
-        trusted_m = trusted_carrier_m(scene.carrier_m, scene.blocked)
-        rows, error_m, sigma_m = carrier.predict(observations, sky, trusted_m, scene.excess_path_m)
+        rows, code_m[rows], code_sigma_m[rows] = code.predict(observations, sky, scene_m, traced.excess_path_m)
+        trusted_m = trusted_carrier_m(scene.carrier_m, traced.blocked)
+        rows, error_m, sigma_m = carrier.predict(observations, sky, trusted_m, traced.excess_path_m)
         # Half a cycle more is the same phase with a slip.
         largest_m = np.fmax(_LARGEST_CYCLES * SPEED_OF_LIGHT_M_S / observations.frequency_hz, 2 * np.abs(trusted_m))[
             rows

@@ -6,7 +6,7 @@ record.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -77,11 +77,11 @@ class Guard:
 
     def apply(self, observations: Observations, corrections: Corrections) -> Corrections:
         """`weigh` and `learn` for each of these epochs in turn."""
-        return self._scaled(corrections, self.learn(observations, corrections))
+        return corrections.scaled(self.learn(observations, corrections))
 
     def weigh(self, observations: Observations, corrections: Corrections) -> Corrections:
         """The corrections to use, at the present weights."""
-        return self._scaled(corrections, self._weight[signal_numbers(observations.link)])
+        return corrections.scaled(self._weight[signal_numbers(observations.link)])
 
     def learn(self, observations: Observations, corrections: Corrections) -> Floats:
         """Judge unscaled corrections. Returns each row's weight as it stood before its own epoch was looked at."""
@@ -98,17 +98,6 @@ class Guard:
             self._tally(step_s, signal[rows][judged], observed_m[rows][judged], predicted_m[rows][judged])
             self._decide(step_s)
         return weight
-
-    @staticmethod
-    def _scaled(corrections: Corrections, weight: Floats) -> Corrections:
-        withheld_m = np.nan_to_num(corrections.code_m) * (1 - weight)
-        return replace(
-            corrections,
-            code_m=corrections.code_m * weight,
-            carrier_m=corrections.carrier_m * weight,
-            code_sigma_m=np.hypot(corrections.code_sigma_m, withheld_m),
-            carrier_sigma_m=np.hypot(corrections.carrier_sigma_m, np.nan_to_num(corrections.carrier_m) * (1 - weight)),
-        )
 
     def status(self) -> dict[str, SignalStatus]:
         """By signal, for those that have had a correction."""

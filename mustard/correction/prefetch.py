@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mustard.expectation.expecter import Expecter
 from mustard.observations import COLUMNS, Observations
 from mustard.prediction import Prediction, Predictor
 from mustard.sky import Sky
@@ -37,7 +38,7 @@ class RecentSignals:
 class Prefetch:
     """A predictor with a memory of one expected epoch. A row that turns out otherwise is traced when it comes."""
 
-    def __init__(self, predictor: Predictor) -> None:
+    def __init__(self, predictor: Predictor | Expecter) -> None:
         self._predictor = predictor
         self._expected: tuple[Observations, Sky, Prediction] | None = None
 
@@ -54,7 +55,7 @@ class Prefetch:
         links, wanted = signals.link, observations.link
         order = np.argsort(links)
         row = order[np.searchsorted(links, wanted, sorter=order) % len(links)]
-        prediction = Prediction(*(getattr(known, field.name)[row] for field in fields(known)))
+        prediction = type(known)(*(getattr(known, field.name)[row] for field in fields(known)))
 
         moved_rad = np.abs(np.nan_to_num(directions.direction[row]) - np.nan_to_num(sky.direction)).max(axis=1)
         retuned = np.nan_to_num(signals.frequency_hz[row]) != np.nan_to_num(observations.frequency_hz)

@@ -20,6 +20,7 @@ _LEAST_M = 1e-6
 _WIDEST_LIKELY_M, _TALLEST_LIKELY_M = 400.0, 100.0
 
 Length = Annotated[Number, Field(ge=0.001, le=FARTHEST_M)]
+Sigma = Annotated[Number, Field(ge=0, le=1000)]
 SurfaceValue = Literal["material", "reflectivity", "roughness_m"]
 
 
@@ -36,6 +37,8 @@ class Body(Section):
     """False for a patch whose outline is no real edge, such as a sector of the ground."""
     blocks: bool = True
     """False for a surface that only reflects and casts no shadow, such as a plane fitted to data."""
+    sigma_m: Sigma = 0.0
+    """How far its surfaces may be from where they are given, along each axis. Corrections allow for it; 0 is exact."""
     fixed_to: Literal["platform", "site"] = "platform"
     hinge: Hinge | None = None
 
@@ -214,6 +217,8 @@ class BuildingMap(MapReading, Body):
     file: File
     """GeoJSON, OpenStreetMap XML, KML, KMZ or CityJSON."""
     material: Material = "concrete"
+    sigma_m: Sigma = 1.0
+    """How far its walls and roofs may be from where the map has them, along each axis; 0 is exact."""
     fixed_to: Literal["site"] = "site"
     hinge: None = None
     free: tuple[SurfaceValue, ...] = ()

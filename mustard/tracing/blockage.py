@@ -1,10 +1,11 @@
 """Whether anything stands in a ray's way."""
 
-from mustard.jit.kernel import subkernel
+from mustard.arrays import Bools, Floats
+from mustard.jit.kernel import kernel, subkernel
 from mustard.tracing.bvh import inverse_of, next_leaf
 from mustard.tracing.curves import shell_stops
 from mustard.tracing.faces import contains, height_above
-from mustard.tracing.records import CONTACT_M, NONE, Face, Scene
+from mustard.tracing.records import CONTACT_M, FAR_M, NONE, Face, Scene
 from mustard.tracing.vectors import Vector, dot, vector
 
 
@@ -48,3 +49,10 @@ def is_blocked(scene: Scene, start: Vector, step: Vector, reach: float, leaves: 
         if crosses and (meets == NONE or not lies_in(scene.faces[meets], face, start + reach * step)):
             return True
     return False
+
+
+@kernel
+def find_hidden(scene: Scene, starts_m: Floats, directions: Floats, hidden: Bools) -> None:
+    """For each start, whether the sky is hidden in its direction."""
+    for ray in range(len(hidden)):
+        hidden[ray] = is_blocked(scene, vector(starts_m[ray]), vector(directions[ray]), FAR_M, NONE, NONE)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mustard.arrays import Floats
+from mustard.arrays import Bools, Floats
 from mustard.jit.kernel import kernel, subkernel
 from mustard.tracing.bvh import build_hierarchy
 from mustard.tracing.records import CONTACT_M, FAR_M, Node, Scene, Table
@@ -16,6 +16,14 @@ def placed(faces: Table, sides: Table, shells: Table, scene_from_object: Floats)
     if len(nodes):
         build_hierarchy(bounds, np.arange(len(bounds)), np.empty(len(nodes), np.int64), nodes)
     return Scene(faces, sides, shells, nodes)
+
+
+def blocking_only(scene: Scene, bodies: Bools) -> Scene:
+    """The scene in which no other bodies cast a shadow."""
+    faces, shells = _copy_of(scene.faces), _copy_of(scene.shells)
+    for table in (faces, shells):
+        table["blocks"] &= bodies[table["body"]]
+    return scene._replace(faces=faces, shells=shells)
 
 
 def _copy_of(table: Table) -> Table:

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from mustard.arrays import Bools, Floats, Ints
 from mustard.scenario.objects import SceneObject
+from mustard.tracing.blockage import find_hidden
 from mustard.tracing.facets import NO_PARTS, Parts, face_tables
 from mustard.tracing.path_table import PATHS, TERMS, Found
 from mustard.tracing.paths import Bodies, Paths
-from mustard.tracing.placing import placed
+from mustard.tracing.placing import blocking_only, placed
 from mustard.tracing.records import NONE, Path, Term
 from mustard.tracing.search import find_paths
 from mustard.tracing.shells import shell_table
@@ -73,6 +74,14 @@ class Tracer:
             found = self._search(directions, first, blocked, found.counts + 1)
         rows = found.paths[: first[-1]]
         return Paths(directions, first, blocked, rows, found.terms, self._scene.faces, self._surfaces, self._bodies)
+
+    def hides(self, objects: Bools, start_m: Floats, direction: Floats) -> Bools:
+        """Whether those objects hide the sky from these points in these directions, both (..., 3) and broadcast."""
+        rays = np.array(np.broadcast_arrays(start_m, direction), np.float64, order="C")
+        hidden = np.empty(rays.shape[1:-1], np.bool_)
+        scene = blocking_only(self._scene, objects[self._bodies.owner[:-1]])
+        find_hidden(scene, *rays.reshape(2, -1, 3), hidden.reshape(-1))
+        return hidden
 
     def _search(self, directions: Floats, first: Ints, blocked: Bools, room: Ints) -> Found:
         found = Found(Path.table(room[PATHS]), Term.table(room[TERMS]), np.zeros(2, np.int64))

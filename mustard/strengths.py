@@ -6,16 +6,16 @@ from mustard.arrays import Floats, Ints
 from mustard.links import SIGNAL_NAMES, signal_numbers
 
 _LEVELS_DBHZ = np.arange(0.0, 80.0, 0.25)
-_OPEN_SKY_QUANTILE = 0.85
 _MEMORY_S = 600.0
 _POOLED_S = 3.0
 """A signal borrows from all the others as much as one satellite shows in this time."""
 
 
 class Strengths:
-    """Keeps a fading histogram of C/N0 for each signal, so it takes epochs in order."""
+    """Keeps a fading histogram of C/N0 for each signal, so it takes epochs in order. Its `quantile` is the open sky."""
 
-    def __init__(self) -> None:
+    def __init__(self, quantile: float) -> None:
+        self._quantile = quantile
         self._seconds = np.zeros((len(SIGNAL_NAMES), len(_LEVELS_DBHZ)))
 
     def losses_db(self, link: Ints, level_dbhz: Floats, step_s: float) -> Floats:
@@ -27,5 +27,5 @@ class Strengths:
         np.add.at(self._seconds, (signals[signal[known]], level), min(step_s, 1.0))
         pooled = self._seconds.sum(axis=0)
         below = np.cumsum(self._seconds[signals] + _POOLED_S * pooled / (pooled.sum() + 1e-9), axis=1)
-        open_sky_dbhz = _LEVELS_DBHZ[(below < _OPEN_SKY_QUANTILE * below[:, -1:]).sum(axis=1)]
+        open_sky_dbhz = _LEVELS_DBHZ[(below < self._quantile * below[:, -1:]).sum(axis=1)]
         return np.asarray(open_sky_dbhz[signal] - level_dbhz)

@@ -34,6 +34,7 @@ _EVEN_LOSS_DB, _LOSS_SCALE_DB, _LOG_ODDS = 8.0, 2.5, (-2.5, 4.0)
 stay within the third: glass reflects strongly."""
 _LOSS_MEMORY_S = 4.0
 """A code's error outlasts the fade that it came with."""
+_OPEN_SKY_QUANTILE = 0.85
 _UNKNOWN_LOSS_DB = 6.0
 _LOWEST_GAIN_DB = -15.0
 _ANY_PHASE_RAD2 = np.pi**2 / 3
@@ -54,7 +55,7 @@ class Evidence:
 
     def __init__(self, antenna: Antenna, model_sigma_m: float) -> None:
         self._antenna, self._sketchiness = antenna, min(model_sigma_m / _SKETCH_M, 1.0) ** 2
-        self._strengths, self._time_s = Strengths(), -np.inf
+        self._strengths, self._time_s = Strengths(_OPEN_SKY_QUANTILE), -np.inf
         self._loss_db, self._heard_s = np.zeros(LINKS), np.full(LINKS, -np.inf)
 
     def weigh(self, observations: Observations, sky: Sky, scene: Expectation) -> Expected:

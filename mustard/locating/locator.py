@@ -17,13 +17,14 @@ from mustard.locating.odometry import Odometry, Step
 from mustard.locating.positions import PLAIN, SCENE, Fix, Positions
 from mustard.locating.residuals import Place, Residuals, residuals_at
 from mustard.locating.shadows import Faces, shadows
-from mustard.locating.strengths import Strengths, direct_log_odds
+from mustard.locating.strengths import OPEN_SKY_QUANTILE, direct_log_odds, losses_db
 from mustard.locating.surroundings import Surroundings
 from mustard.motion.platform import Motion
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 from mustard.orbits.positioning import solve_epochs
 from mustard.scenario.model import Scenario
+from mustard.strengths import Strengths
 
 _NEW_AFTER_M, _NEW_AFTER_S = 10.0, 20.0
 """Multipath and the map's errors are new after so much travel, or so long a stay. An epoch counts by that share."""
@@ -89,7 +90,7 @@ class Locator:
             if step_s > _ASTRAY_S:  # the satellites may be below the horizon of the place that was last known
                 self._lose()
             return Fix(time_s)
-        loss_db, own_loss_db = self._strengths.losses_db(seen, step_s)
+        loss_db, own_loss_db = losses_db(self._strengths, seen, step_s)
         step = self._odometry.advance(seen, loss_db, step_s)
         if self._grid and step.variance_m2[:2].max() > _LOST_M**2:
             self._lose()
@@ -118,7 +119,7 @@ class Locator:
         log_likelihoods(grid.cells_m, toward, shadows(faces, grid, toward)[0], np.zeros(1, np.int64), one, one, one)
 
     def _forget(self) -> None:
-        self._strengths, self._biases = Strengths(), Biases()
+        self._strengths, self._biases = Strengths(OPEN_SKY_QUANTILE), Biases()
         self._noise_m, self._time_s = _FIRST_NOISE_M, -np.inf
         self._lose()
 

@@ -12,6 +12,7 @@ from mustard.maps.tags import folded, heights_of, name_of
 
 _DEPTHS = {"MultiSurface": 0, "CompositeSurface": 0, "Solid": 1, "MultiSolid": 2, "CompositeSolid": 2}
 """How many lists lie between `boundaries` and a list of surfaces."""
+_NO_SURFACES = ("MultiPoint", "MultiLineString", "GeometryInstance")
 _RAISED_M = 2.5
 """A part that starts this far above the lowest point of its building has air or another part under it."""
 
@@ -21,9 +22,12 @@ def read_cityjson(documents: list[Any], sheet: Sheet) -> None:
     if system := (documents[0].get("metadata") or {}).get("referenceSystem"):
         sheet.crs = re.sub(r"^https?://www\.opengis\.net/def/crs/(\w+)/[^/]*/", r"\1:", str(system))
     transform = documents[0].get("transform") or {"scale": 1.0, "translate": 0.0}
+    scale, shift = (np.array(transform[key], float) for key in ("scale", "translate"))
+    if not np.isfinite(scale + shift).all():
+        raise InputError("its `transform` holds a value that is no number", sheet.path)
     for document in documents:
         objects = document["CityObjects"]
-        scaled = np.array(document["vertices"], float).reshape(-1, 3) * transform["scale"] + transform["translate"]
+        scaled = np.array(document["vertices"], float).reshape(-1, 3) * scale + shift
         vertices = dict(enumerate(scaled.tolist()))  # in a list, a negative index would find a vertex
         for key, one in objects.items():
             is_orphan = one["type"] == "BuildingPart" and not any(name in objects for name in one.get("parents", ()))
@@ -73,6 +77,8 @@ def _lod(geometry: Any) -> float:
 
 def _best(geometries: list[Any]) -> Any:
     """The finest below level 3, whose windows and eaves cost much and add nothing; but any solid before a footprint."""
+    if unknown := {one["type"] for one in geometries} - {*_DEPTHS, *_NO_SURFACES}:
+        raise ValueError(f"'{min(unknown)[:40]}' is no geometry of CityJSON")
     usable = [one for one in geometries if one["type"] in _DEPTHS and one["boundaries"]]
     return max(usable, key=lambda one: (_lod(one) >= 1, _lod(one) < 3, _lod(one)), default=None)
 

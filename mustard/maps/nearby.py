@@ -46,7 +46,7 @@ def neighbourhood(buildings: Buildings, cell: Cell) -> Neighbourhood:
     """The blocks within `ALWAYS_M` of the cell, and those that rise `LOWEST_DEG` above some point of it."""
     middle_m = CELL_M * np.array(cell[:2])
     square = shapely.box(*(middle_m - CELL_M / 2), *(middle_m + CELL_M / 2))
-    top_m, index = _spheres_of_influence(buildings)
+    top_m, index = _reaches(buildings)
     blocks = np.sort(index.query(square))
     near = shapely.distance(buildings.outlines[blocks], square) <= _reach_m(top_m[blocks] - LAYER_M * cell[2])
     return Neighbourhood(walls_joined(buildings.select(blocks[near])), _tangent_at(middle_m))
@@ -57,11 +57,12 @@ def _reach_m(rise_m: Floats) -> Floats:
 
 
 @lru_cache(maxsize=4)
-def _spheres_of_influence(buildings: Buildings) -> tuple[Floats, shapely.STRtree]:
+def _reaches(buildings: Buildings) -> tuple[Floats, shapely.STRtree]:
     """Each block's top, and an index of the rectangles in which it may count: a tower reaches far, and a shed not."""
     bounds_m = shapely.bounds(buildings.outlines)
     top_m = buildings.roof_m + np.vecdot(np.abs(buildings.slope), bounds_m[:, 2:] - bounds_m[:, :2]) / 2
-    return top_m, shapely.STRtree(shapely.box(*(bounds_m + _reach_m(top_m)[:, None] * [-1, -1, 1, 1]).T))
+    reached_m = bounds_m + _reach_m(top_m)[:, None] * [-1, -1, 1, 1]
+    return top_m, shapely.STRtree(np.asarray(shapely.box(*reached_m.T)))
 
 
 def _tangent_at(middle_m: Floats) -> Floats:

@@ -55,7 +55,8 @@ def parts_in_place(buildings: Buildings, is_part: Bools) -> Buildings:
     building[part] = building[whole]
     blocks, firsts = np.unique(whole, return_index=True)
     for block, inside in zip(blocks, np.split(part, firsts[1:]), strict=False):
-        rest = outlines[block].difference(shapely.union_all(outlines[inside]))
+        within = inside[buildings.base_m[inside] < buildings.roof_m[block]]  # the others stand on its roof
+        rest = outlines[block].difference(shapely.union_all(outlines[within]))
         is_filled = rest.area < (1.0 - _FILLED) * outlines[block].area
         solid_pieces = [piece for piece in shapely.get_parts(rest) if piece.area > _SLIVER_M * piece.length / 2]
         outlines[block] = shapely.MultiPolygon([] if is_filled else solid_pieces)

@@ -1,6 +1,7 @@
 """What the reader of any format fills in: a map's buildings, in the file's own coordinates."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,8 @@ Ring = Sequence[Sequence[float]]
 """Points of two or three numbers, east first."""
 Face = Sequence[Ring]
 """An outer ring, and its holes."""
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 class Heights(NamedTuple):
@@ -52,7 +55,7 @@ class Sheet:
 
     def begin(self, name: str) -> None:
         """The faces that follow are of another building."""
-        self.names.append(" ".join(name.split()) or f"building {len(self.names) + 1}")
+        self.names.append(" ".join(_UNPRINTABLE.sub(" ", name).split()) or f"building {len(self.names) + 1}")
 
     def add(self, faces: Sequence[Face], heights: Heights) -> None:
         for face in faces:

@@ -80,7 +80,8 @@ def _blocks(
     distance_m = np.minimum.reduceat(np.linalg.norm(local_m, axis=1), np.flatnonzero(np.diff(face, prepend=-1)))
     _check_distance(plan, site_ecef_m, float(distance_m.min()), remarks)
     points_m = np.column_stack([local_m[:, :2] + reading.offset_m[:2], plan.points[:, 2]])
-    outlines = shapely.polygons(shapely.linearrings(points_m[:, :2], indices=plan.ring), indices=plan.face)
+    rings = np.asarray(shapely.linearrings(points_m[:, :2], indices=plan.ring))
+    outlines = np.asarray(shapely.polygons(rings, indices=plan.face))
     centre_m, slope = roof_planes(points_m, face)
 
     ground_height_m = float(frames.geodetic_from_ecef(site_ecef_m)[2]) + ground_m

@@ -40,7 +40,7 @@ def _triangles(buildings: Buildings) -> tuple[Floats, Ints]:
     from mapbox_earcut import triangulate_float64
 
     walls_m, sides = _walls_m(buildings), buildings.sides
-    triangles = [(4 * np.arange(len(walls_m))[:, None] + [0, 1, 2, 0, 2, 3]).ravel()]
+    triangles: list[Ints] = [np.add.outer(4 * np.arange(len(walls_m)), [0, 1, 2, 0, 2, 3]).ravel()]
     for rows in np.split(np.arange(len(walls_m)), np.flatnonzero(np.diff(sides.block)) + 1):
         ends = np.cumsum(np.unique(sides.ring[rows], return_counts=True)[1]).astype(np.uint32)
         triangles.append(4 * rows[triangulate_float64(sides.start_m[rows], ends)] + 3)

@@ -6,6 +6,7 @@ import pytest
 from hil.compare.job import Job, run
 from hil.pages.scene import scene_figure
 from hil.recording.loading import load_recording
+from hil.web.scene import SceneView
 from mustard.errors import InputError
 from mustard.prediction import Predictor
 from mustard.scenario.loading import dump_scenario, load_scenario
@@ -43,7 +44,9 @@ def test_a_recording_gives_the_position_and_a_site_file_keeps_it(base, tmp_path)
 
 def test_a_live_base_finds_its_neighbourhood_from_its_first_fix(base):
     stated, bare, log = base
-    found, true = (play(log, scenario).results for scenario in (bare, stated))
+    played = play(log, bare)
+    found, true = played.results, play(log, stated).results
+    assert "Home" in [trace["name"] for trace in SceneView(played.service).objects().traces]
     assert "no site yet" in found[0].reason
     assert true[-1].predicted.blocked.any()
     assert (found[-1].predicted.blocked == true[-1].predicted.blocked).all()

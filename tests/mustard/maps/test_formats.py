@@ -135,6 +135,18 @@ def test_parts_take_the_place_and_the_name_of_their_outline(tmp_path):
     assert {buildings.names[number] for number in buildings.building} == {"Church"}
 
 
+def test_a_part_on_the_roof_leaves_its_building_whole(tmp_path):
+    storey = {"building:part": "yes", "min_height": 20, "height": 23}
+    buildings, _ = read(
+        tmp_path, osm([(corners(*HOUSE), {"building": "yes", "height": 20}), (corners(*HOUSE), storey)])
+    )
+    assert (buildings.base_m.tolist(), buildings.roof_m.tolist()) == ([0, 20], [20, 23])
+
+
+def test_a_name_loses_its_control_characters(tmp_path):
+    assert read(tmp_path, geojson(feature(ring(*HOUSE), name="\x1bCafé\nHall\0")))[0].names == ("Café Hall",)
+
+
 def test_a_way_that_lacks_a_node_is_left_out_with_a_note(tmp_path):
     text = osm([(corners(*HOUSE), {"building": "yes"}), (corners(*YARD), {"building": "yes"})])
     buildings, remarks = read(tmp_path, text.replace('<nd ref="', '<nd ref="99"/><nd ref="', 2))
@@ -233,6 +245,8 @@ FAULTS = {
     "uses vertex 77": gabled_house().replace("[4, 8, 9, 7]", "[4, 8, 9, 77]"),
     "no known reference system": geojson(HALL, crs={"properties": {"name": "EPSG:1"}}),
     "look like degrees": geojson(HALL, crs={"properties": {"name": "EPSG:28992"}}),
+    "`transform` holds": gabled_house().replace("155000", "null"),
+    "no geometry of CityJSON": gabled_house().replace("Solid", "Sold"),
     "PBF": b"\0\0\0\x0d\x0a\x09OSMHeader",
     "is empty": "",
 }

@@ -85,6 +85,8 @@ def test_a_building_10_km_from_the_site_stands_upright_on_the_ground(tmp_path):
     predictor = Predictor(mapped(tmp_path, geojson(SLAB, far), {"site": PLACE, "on_ground": True}, [GROUND]))
     tracer = predictor.scenery.tracer(at(predictor, 10_000, 0))
     assert tracer.paths(frames.unit_vectors(90, [44.7, 45.3])).blocked.tolist() == [True, False]
+    paths = tracer.paths(frames.unit_vectors([270], [30]))
+    assert sorted(frames.angles_deg(paths.arrival[paths.mechanism == 1])[1]) == pytest.approx([-30, 30], abs=0.01)
 
 
 def test_an_antenna_within_an_outline_stands_on_that_roof(tmp_path):

@@ -7,7 +7,8 @@ from mustard.errors import Remarks
 from mustard.motion.settling import settled
 from mustard.scenario.model import Scenario
 
-_STATION, _SOLVED = "station message", "code solution"
+_STATION = "station message"
+_REPORTED = (_STATION, "receiver", "given")
 
 
 class SiteFinder:
@@ -23,14 +24,14 @@ class SiteFinder:
 
     def settle(self, result: EpochResult, remarks: Remarks) -> Scenario | None:
         """The scenario with its site, if this epoch gives a better one than there is."""
-        if self._source not in (None, _SOLVED) or not result.pose or result.pose.problem:
+        if self._source in _REPORTED or not result.pose or result.pose.problem:
             return None
         source, poses = result.pose.position_source, result.pose.poses
-        if self._source == _SOLVED:
+        if self._source:
             position_ecef_m, source = self._engine.poses.sources.position(result.time_s)
-            if position_ecef_m is None:
+            if position_ecef_m is None or source not in _REPORTED:
                 return None
             poses = replace(poses, position_ecef_m=position_ecef_m[None])
         self._source = source
         is_fixed = source == _STATION and not self._engine.poses.sources.attitudes
-        return settled(self._scenario, poses, not self._engine.travels, is_fixed, remarks)
+        return settled(self._scenario, poses, not self._engine.moves, is_fixed, remarks)

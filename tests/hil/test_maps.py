@@ -3,14 +3,16 @@
 import numpy as np
 import pytest
 
+from drivers.rtcm.station import encode_position
 from hil.compare.job import Job, run
 from hil.pages.scene import scene_figure
 from hil.recording.loading import load_recording
 from hil.web.scene import SceneView
 from mustard.errors import InputError
+from mustard.frames import ecef_from_geodetic
 from mustard.prediction import Predictor
 from mustard.scenario.loading import dump_scenario, load_scenario
-from tests.support.live import joined, play, virtual_epochs
+from tests.support.live import NAV_PVT, joined, play, virtual_epochs
 from tests.support.maps import PLACE, feature, geojson, mapped, ring
 
 TOWN = geojson(
@@ -50,6 +52,15 @@ def test_a_live_base_finds_its_neighbourhood_from_its_first_fix(base):
     assert "no site yet" in found[0].reason
     assert true[-1].predicted.blocked.any()
     assert (found[-1].predicted.blocked == true[-1].predicted.blocked).all()
+
+
+def test_a_station_message_takes_the_place_of_a_solution_from_the_codes(base, tmp_path):
+    stated, bare, _ = base
+    epochs = virtual_epochs(stated, 40, signals=("G1C", "G2L"))
+    station = encode_position(ecef_from_geodetic(52.0, 4.3, 56.0))
+    (tmp_path / "log.ubx").write_bytes(joined(epochs[:35], NAV_PVT) + station + joined(epochs[35:], NAV_PVT))
+    position = play(tmp_path / "log.ubx", bare).service.engine.corrector.predictor.scenario.platform.position
+    assert position.model_dump(exclude_none=True) == pytest.approx(ROOF, abs=1e-3)
 
 
 def test_a_live_base_far_from_its_map_stops_with_the_cause(base, tmp_path):

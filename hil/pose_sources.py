@@ -252,7 +252,7 @@ class PoseSources:
         found = np.array([reports.latest(times_s, rates.OF_ATTITUDE_DEG) for reports in self.attitudes.values()])
         precedence = np.array([[4 if source == GIVEN else 1] for source in self.attitudes])
         chosen = (precedence * np.isfinite(found).sum(axis=-1)).argmax(axis=0)
-        return np.nan_to_num(found[chosen, np.arange(len(times_s))])
+        return np.asarray(np.nan_to_num(found[chosen, np.arange(len(times_s))]))
 
     def attitude_deg(self, time_s: float) -> Floats | None:
         """Heading, pitch and roll; NaN if all reports are stale, and None if there never was one."""

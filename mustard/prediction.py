@@ -76,8 +76,9 @@ class Arrivals(NamedTuple):
 
     def select(self, chosen: Bools) -> "Arrivals":
         rays = np.flatnonzero(chosen)
-        columns = (column[rays] if len(column) else column for column in self[1:])
-        return Arrivals(np.searchsorted(rays, self.first), *columns)
+        first = np.searchsorted(rays, self.first)
+        doppler_hz = self.doppler_hz[rays] if len(self.doppler_hz) else self.doppler_hz
+        return Arrivals(first, self.excess_m[rays], self.ratio[rays], self.indirect[rays], doppler_hz)
 
 
 class Reception(NamedTuple):

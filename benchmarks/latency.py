@@ -28,7 +28,7 @@ _STREAM_REQUEST = b"GET /api/stream HTTP/1.1\r\nHost: localhost\r\n\r\n"
 _FILLING_STEP = 75
 _THINNED_S = 4.0
 """The step of the epochs that a service keeps for its dashboard, once it has run for a while."""
-_LIMIT_MS = 10.0
+_MEDIAN_LIMIT_MS, _P99_LIMIT_MS = 3.0, 10.0
 
 
 def _starts_epoch(frame: bytes, protocol: str) -> bool:
@@ -128,13 +128,13 @@ def _delay(epochs: list[list[bytes]], history: list[bytes], watched: bool) -> li
     if not lost:
         delays_ms = 1e3 * (np.array(arrivals_s) - sent_s)
         first, last = (np.percentile(ms, (50, 99)) for ms in (delays_ms.min(axis=0), delays_ms.max(axis=0)))
-        target = f"p99 under {_LIMIT_MS:.0f} ms"
+        target = f"median under {_MEDIAN_LIMIT_MS:.0f} ms, p99 under {_P99_LIMIT_MS:.0f}"
         rows += [
             Row(
                 "  last byte in to first byte out",
                 f"p99 {first[1]:.1f} ms, median {first[0]:.1f}",
                 target,
-                bool(first[1] < _LIMIT_MS),
+                bool(first[0] < _MEDIAN_LIMIT_MS and first[1] < _P99_LIMIT_MS),
             ),
             Row("  until the last client has the epoch", f"p99 {last[1]:.1f} ms, median {last[0]:.1f}"),
         ]

@@ -7,6 +7,7 @@ Its encoder truncates (2.5° becomes 2.49999°), so the writing is ours.
 import math
 import struct
 from collections.abc import Callable, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,10 @@ Fields = Any
 # Time of week, UTC date and time, validity, time accuracy and fraction, fix type, flags, satellites, longitude,
 # latitude, two heights, two accuracies, velocity north, east and down, speed, course, two accuracies, PDOP.
 _PVT = struct.Struct("<IH5BBIiBBxB4i2I5i2IH14x")
+_PVT_NAMES = (
+    *("iTOW", "year", "month", "day", "hour", "min", "second", "valid", "tAcc", "nano", "fixType", "flags", "numSV"),
+    *("lon", "lat", "height", "hMSL", "hAcc", "vAcc", "velN", "velE", "velD"),
+)
 # Time of week, then roll, pitch and heading, then their accuracies, in 1e-5 degree.
 _ATT = struct.Struct("<I4x3i3I")
 _PVAT_BYTES = 116
@@ -44,7 +49,7 @@ _FIXES_WITH_HEIGHT = (1, 3, 4, 5)  # dead reckoning, 3-D, both, and time only at
 def _fields(kind: tuple[int, int], payload: bytes, length: int, name_bits: bool = False) -> Fields:
     """pyubx2 makes wrong numbers of a cut payload without complaint, so the length is checked first.
 
-    Flags stay bytes unless `name_bits`, which nearly doubles the time that a NAV-PVT takes.
+    Flags stay bytes unless `name_bits`, which nearly doubles the time taken.
     """
     from pyubx2 import GET, UBXMessage
 
@@ -54,7 +59,10 @@ def _fields(kind: tuple[int, int], payload: bytes, length: int, name_bits: bool 
 
 
 def _pvt(payload: bytes, clock: StreamClock) -> list[Report]:
-    return _fix(_fields(NAV_PVT, payload, _PVT.size), clock)
+    """It comes ahead of each epoch, and through pyubx2 would be a fifth of that epoch's delay."""
+    fix = SimpleNamespace(identity="NAV-PVT", **dict(zip(_PVT_NAMES, _PVT.unpack(payload), strict=False)))
+    fix.valid, fix.flags, fix.lat, fix.lon = [fix.valid], [fix.flags], fix.lat / 1e7, fix.lon / 1e7
+    return _fix(fix, clock)
 
 
 def _pvat(payload: bytes, clock: StreamClock) -> list[Report]:

@@ -58,6 +58,8 @@ class RtcmStream:
         self._time_s = epoch.time_s
         if epoch.protocol == "rtcm":
             self._note_own_observations(epoch.frames[0].data)
+        elif not len(epoch.observations):
+            return
         elif self._own_is_next:
             self._own_is_next = False
         elif not self.station.are_from_rawx and abs(epoch.time_s - self._own_s) > _OWN_SILENCE_S:
@@ -96,7 +98,7 @@ class RtcmStream:
         self, epoch: Epoch, observations: Observations, errors: Corrections, drop: Bools, smoothing: Mapping[str, int]
     ) -> None:
         """Send an epoch that came as RAWX, unless the source has its own. `observations` are its rows, as mended."""
-        if not self.station.are_from_rawx:
+        if not (self.station.are_from_rawx and len(observations)):
             return
         described, encoder = self._stations_due(epoch.time_s), self._encoder
         encoder.station_id, encoder.smoothing = self.station.id, smoothing

@@ -15,7 +15,10 @@ from drivers.rtcm.msm import MSM_NUMBERS
 from drivers.rtcm.msm_encoder import Msm7Encoder
 from drivers.rtcm.selection import Selection
 from drivers.streams.logs import read_log
+from drivers.transport.source import source_for
 from drivers.ubx.rawx import RawxEncoder
+from hil.live.settings import Settings
+from mustard.errors import InputError
 from mustard.parsing.dates import read_moment
 from mustard.scenario.loading import load_scenario
 from tests.support.clients import wait_for
@@ -211,6 +214,20 @@ def test_a_slower_feed_of_fewer_systems_still_ends_each_epoch(streams, name, dat
     assert epochs in (4, 18)
     assert {1005, 1006} & set(map(message_number, frames))
     assert 1230 not in map(message_number, frames)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"selection": Selection(msm4=True)}, "no RTCM feed"),
+        ({"rtcm": ANY, "selection": Selection(interval_s=7)}, "divide a day"),
+        ({"rtcm": ANY, "selection": Selection(interval_s=float("nan"))}, "divide a day"),
+        ({"rtcm_serial": "/dev/ttyUSB9", "serial_out": "/dev/ttyUSB9"}, "a port of its own"),
+    ],
+)
+def test_options_that_cannot_work_are_refused(settings, words):
+    with pytest.raises(InputError, match=words):
+        Settings(source_for(__file__), **settings)
 
 
 def test_a_serial_port_carries_the_rtcm_feed():

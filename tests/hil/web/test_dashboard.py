@@ -19,7 +19,7 @@ def epochs():
 
 def test_the_dashboard_follows_the_epochs_and_reconnects_by_itself(page, epochs):
     scenario = wall(name=MARKUP, objects=[WALL["objects"][0], WALL["objects"][1] | {"name": MARKUP}])
-    with wired(scenario, http=ANY, raw=ANY, guard=True) as (service, wire, results):
+    with wired(scenario, http=ANY, raw=ANY, rtcm=ANY, guard=True) as (service, wire, results):
         port = service.endpoints["http"].port
         with page.expect_response("**/api/stream", timeout=120_000):
             page.goto(service.addresses["http"])
@@ -30,6 +30,8 @@ def test_the_dashboard_follows_the_epochs_and_reconnects_by_itself(page, epochs)
         expect(page.locator("#verdict")).to_contain_text("m RMS")
         expect(page.locator("#signals")).to_contain_text("G2L")
         expect(page.locator("#feeds")).to_contain_text(str(service.endpoints["raw"].port))
+        expect(page.locator("#position")).to_contain_text("48.00000000°, 11.00000000°")
+        expect(page.locator("#awaiting")).to_contain_text("not surveyed")
         wait_for(lambda: len(results) == 50)
         satellites = results[-1].observations.satellites[0]
         expect(page.locator(".satellite")).to_have_count(len(satellites))

@@ -71,9 +71,7 @@ class StreamParser:
         if now_s is not None and self._unreported_source:
             items.insert(0, PositionReport(now_s, np.array(self.station.position_ecef_m), self._unreported_source))
             self._unreported_source = ""
-        if self._warnings:
-            items, self._warnings = [*self._warnings, *items], []
-        return items
+        return items + self._new_warnings()
 
     def unpack(self, epochs: Sequence[Measurements]) -> Observations:
         """Epochs of one protocol and station in order of time, one for the live loop or thousands for a log."""
@@ -133,7 +131,8 @@ class StreamParser:
         items: list[Item] = []
         for report in reports:
             if isinstance(report, AttitudeReport) and report.doubt and self._poses:
-                items += self._warn(report.doubt)
+                self._warn(report.doubt)
+                items += self._new_warnings()
             if not (isinstance(report, AttitudeReport) and report.is_refused):
                 items.append(report)
         return items
@@ -185,6 +184,10 @@ class StreamParser:
             learn_channels(self.glonass_channels, np.array([int(satellite[1:])]), np.array([fields["channel"]]))
         elif toe_s := stated_toe_s(satellite[0], fields, self.clock.reference_s):
             self.clock.witness(satellite, toe_s)
+
+    def _new_warnings(self) -> list[Item]:
+        warnings, self._warnings = self._warnings, []
+        return warnings
 
     def _warn(self, text: str) -> None:
         """Count it each time, and say it once."""

@@ -227,7 +227,7 @@ def test_a_slower_feed_of_fewer_systems_still_ends_each_epoch(streams, name, dat
 )
 def test_options_that_cannot_work_are_refused(settings, words):
     with pytest.raises(InputError, match=words):
-        Settings(source_for(__file__), **settings)
+        Settings(source_for("/dev/ttyACM9"), **settings)
 
 
 def test_a_serial_port_carries_the_rtcm_feed():

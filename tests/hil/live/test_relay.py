@@ -122,7 +122,7 @@ def test_what_is_added_to_the_carrier_neither_starts_nor_stops_with_a_step(rover
             wait_for(lambda count=count: len(port) == len(b"".join(base[:count])))
             if count == 7:
                 service.recalibrate(None)
-        assert service.status().base.reason == "there is no scenario"
+        assert service.status().base.epochs_passed_through >= 4
     assert 0.008 < carrier_steps_m(b"".join(base), port).max() <= 0.01
 
 

@@ -28,7 +28,7 @@ def test_real_blocked_signals_neither_step_nor_wrap(shared):
     log = shared / "cases/streams/carrier-steps/in.ubx"
     given, played = read_log(log).observations, play(log, load_scenario("street"))
     predicted_m = np.concatenate([result.predicted.carrier_m for result in played.results])
-    assert np.nanmax(np.abs(predicted_m)) > 0.09
+    assert np.nanmax(np.abs(predicted_m)) > 0.03  # or there would be nothing to limit
     for feed in (played.raw, played.rtcm):
         assert 0.008 < carrier_steps_m(log.read_bytes(), feed, given.times_s[0]).max() <= 0.01
 

@@ -164,10 +164,15 @@ class Predictor:
         return self.shares(sky, signal, frequency_hz, [keep])[0]
 
     def shares(
-        self, sky: Sky, signal: Labels | str, frequency_hz: Floats | None, keeps: Sequence[Keep | None]
+        self,
+        sky: Sky,
+        signal: Labels | str,
+        frequency_hz: Floats | None,
+        keeps: Sequence[Keep | None],
+        listen: Callable[[Reception], None] | None = None,
     ) -> list[Prediction]:
         """As `links` for each choice of rays, with the scene traced once."""
-        return self._follow(sky, self._links(_each(signal, len(sky)), frequency_hz, keeps))
+        return self._follow(sky, replace(self._links(_each(signal, len(sky)), frequency_hz, keeps), listen=listen))
 
     def errors(
         self, direction: Floats, signal: Labels | str, frequency_hz: Floats | None = None, keep: Keep | None = None
@@ -283,15 +288,18 @@ def settled(rays: Arrivals, blocked: Bools, loops: list[Loop], loop_of_link: Int
     return code_m, prompt
 
 
+def tracked(rays: Arrivals, blocked: Bools, loops: list[Loop], loop_of_link: Ints, frequency_hz: Floats) -> Floats:
+    """The errors of code, carrier and C/N0 (3, links), however weak the signal."""
+    code_m, prompt = settled(rays, blocked, loops, loop_of_link)
+    alone = np.array([loop.shape.samples[0] for loop in loops])[loop_of_link]
+    carrier_m = -np.angle(prompt) * SPEED_OF_LIGHT_M_S / (2 * np.pi * frequency_hz)
+    return np.array([code_m, carrier_m, 20 * np.log10(np.maximum(np.abs(prompt) / alone, np.finfo(float).tiny))])
+
+
 def _track(rays: Arrivals, blocked: Bools, weakest_db: Floats, links: _Links, rows: Ints, result: Prediction) -> None:
-    loop_of_link = links.loop[rows]
-    code_m, prompt = settled(rays, blocked, links.loops, loop_of_link)
-    alone = np.array([loop.shape.samples[0] for loop in links.loops])[loop_of_link]
-    carrier_m = -np.angle(prompt) * SPEED_OF_LIGHT_M_S / (2 * np.pi * links.frequency_hz[rows])
-    cn0_db = 20 * np.log10(np.maximum(np.abs(prompt) / alone, np.finfo(float).tiny))
-    lost = np.isnan(code_m) | (cn0_db < weakest_db)
-    errors = np.where(lost, np.nan, [code_m, carrier_m, cn0_db])
-    result.code_m[rows], result.carrier_m[rows], result.cn0_db[rows] = errors
+    errors = tracked(rays, blocked, links.loops, links.loop[rows], links.frequency_hz[rows])
+    lost = np.isnan(errors[0]) | (errors[2] < weakest_db)
+    result.code_m[rows], result.carrier_m[rows], result.cn0_db[rows] = np.where(lost, np.nan, errors)
     result.blocked[rows] = blocked
     result.lost[rows] = lost
     result.excess_path_m[rows] = _mean_excess_m(rays.first, rays.excess_m, rays.ratio, rays.indirect)

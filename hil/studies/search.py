@@ -13,6 +13,7 @@ from hil.output.provenance import scenario_files
 from hil.output.spreadsheet import write_csv
 from hil.studies.search_report import Ranking, ranking_table, sentences, settings, write_report
 from hil.studies.setup import Study
+from hil.studies.wording import rms_column
 from hil.workers import ordered_map
 from mustard.antenna.model import Antenna
 from mustard.errors import InputError
@@ -107,7 +108,7 @@ def _write_candidates(path: Path, assessments: Sequence[Assessment]) -> None:
             "rms": one.observable_rms,
             "lost_percent": 100.0 * one.lost_share,
             **{
-                f"{signal}_{quantity.replace('_', '_rms_')}": value
+                f"{signal}_{rms_column(quantity)}": value
                 for quantity, by_signal in one.rms.items()
                 for signal, value in by_signal.items()
                 if quantity != "cn0_db" or not is_combination(signal)

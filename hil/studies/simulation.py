@@ -10,7 +10,7 @@ from hil.output.files import Outputs
 from hil.output.spreadsheet import write_csv
 from hil.studies.setup import Study
 from hil.studies.simulation_report import Findings, sentences, signal_table, write_report
-from hil.studies.wording import CSV_DECIMALS, QUANTITIES
+from hil.studies.wording import CSV_DECIMALS, QUANTITIES, rms_column
 from mustard import gpstime
 from mustard.signals import SIGNALS
 from mustard.studies.campaign import View
@@ -72,7 +72,7 @@ def _write_shares(staged: Mapping[str, Path], findings: Findings) -> None:
         "mechanism": [share.mechanism for share, _, _ in totals],
         "signal": [name for _, name, _ in totals],
     }
-    columns |= {name.replace("_", "_rms_"): [one.rms(name) for _, _, one in totals] for name in QUANTITIES}
+    columns |= {rms_column(name): [one.rms(name) for _, _, one in totals] for name in QUANTITIES}
     write_csv(staged["shares.csv"], columns, 6)
     for share in findings.shares:
         series = _series(findings.sample, share.errors, ("az_deg", "el_deg"))

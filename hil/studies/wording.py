@@ -42,5 +42,9 @@ CSV_DECIMALS = {
 }
 
 
+def rms_column(column: str) -> str:
+    return column.replace("_", "_rms_")
+
+
 def signal_title(name: str) -> str:
     return f"{name} ({SIGNALS[name].label if name in SIGNALS else 'ionosphere-free'})"

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from mustard.arrays import Bools, Floats, Ints, Labels, factorise, label_keys
 from mustard.errors import InputError
 from mustard.observations import Observations
-from mustard.prediction import Keep, Predictor
+from mustard.prediction import Keep, Predictor, Reception
 from mustard.receiver.smoothing import Smoother
 from mustard.signals import SIGNALS, SYSTEMS, signal_named, systems_named
-from mustard.sky import Sky
 from mustard.studies.campaign import View
 
 USUAL_SIGNALS = {
@@ -19,6 +20,11 @@ USUAL_SIGNALS = {
     "J": ("J1C", "J2L"), "I": ("I5A",), "S": ("S1C",),
 }  # fmt: skip
 
+QUANTITIES = ("code_m", "carrier_m", "cn0_db")
+
+Ratio = TypeVar("Ratio", float, Floats)
+Listen = Callable[[Reception, Ints, Ints], None]
+"""Is told what arrived, with each link's row of the view and its place among the signals. Any thread may call it."""
 Advance = Callable[[float], None]
 """Is told the share of the work that is done."""
 
@@ -91,12 +97,19 @@ class Receiver:
         channels = [self.glonass_channels.get(one, 0) for one in satellites]
         return np.array([SIGNALS[name].frequency_hz(channel) for channel in channels])[satellite]
 
-    def errors(self, predictor: Predictor, view: View, advance: Advance | None = None) -> dict[str, Errors]:
+    def errors(
+        self, predictor: Predictor, view: View, advance: Advance | None = None, listen: Listen | None = None
+    ) -> dict[str, Errors]:
         """By signal, and then by combination, which is named `G1C+G2W`."""
-        return self.shares(predictor, view, [None], advance)[0]
+        return self.shares(predictor, view, [None], advance, listen)[0]
 
     def shares(
-        self, predictor: Predictor, view: View, keeps: Sequence[Keep | None], advance: Advance | None = None
+        self,
+        predictor: Predictor,
+        view: View,
+        keeps: Sequence[Keep | None],
+        advance: Advance | None = None,
+        listen: Listen | None = None,
     ) -> list[dict[str, Errors]]:
         """The `errors` for each choice of rays."""
         system = view.satellite.astype("U1")
@@ -108,7 +121,10 @@ class Receiver:
         for start in range(0, len(row), _ROWS_AT_ONCE):
             some = slice(start, start + _ROWS_AT_ONCE)
             sky = view.sky.select(row[some])
-            values[..., some], blocked[some] = _tracked(predictor, sky, signal[some], frequency_hz[some], keeps)
+            tell = partial(_tell, listen, row[some], number[some]) if listen else None
+            predictions = predictor.shares(sky, signal[some], frequency_hz[some], keeps, tell)
+            values[..., some] = [[one.code_m, one.carrier_m, one.cn0_db] for one in predictions]
+            blocked[some] = predictions[0].blocked
             if advance:
                 advance(min(some.stop / len(row), 1.0))
         shares = []
@@ -125,12 +141,8 @@ class Receiver:
         return shares
 
 
-def _tracked(
-    predictor: Predictor, sky: Sky, signal: Labels, frequency_hz: Floats, keeps: Sequence[Keep | None]
-) -> tuple[Floats, Bools]:
-    """Code, carrier and C/N0 errors (choices of rays, 3, rows), NaN where lost; and which rows are blocked."""
-    predictions = predictor.shares(sky, signal, frequency_hz, keeps)
-    return np.array([[one.code_m, one.carrier_m, one.cn0_db] for one in predictions]), predictions[0].blocked
+def _tell(listen: Listen, row: Ints, signal: Ints, heard: Reception) -> None:
+    listen(heard, row[heard.rows], signal[heard.rows])
 
 
 def _as_observations(links: View, signal: Labels, code_m: Floats) -> Observations:
@@ -145,9 +157,13 @@ def _as_observations(links: View, signal: Labels, code_m: Floats) -> Observation
     )
 
 
+def combination_weight(frequency_ratio: Ratio) -> Ratio:
+    """Of the first signal in the ionosphere-free combination; the second has the rest (Byun et al. eq. 7 and 8)."""
+    return 1.0 / (1.0 - frequency_ratio**2)
+
+
 def _ionosphere_free(first: Errors, second: Errors, frequency_ratio: Floats) -> Errors:
-    """Byun et al. eq. 7 and 8."""
-    weight = 1.0 / (1.0 - frequency_ratio**2)
+    weight = combination_weight(frequency_ratio)
     code_m = weight * first.code_m + (1.0 - weight) * second.code_m
     carrier_m = weight * first.carrier_m + (1.0 - weight) * second.carrier_m
     return Errors(first.rows, code_m, carrier_m, np.full(len(code_m), np.nan), first.blocked)

@@ -14,10 +14,9 @@ from mustard.prediction import Predictor
 from mustard.scenario.antenna import AntennaSetup
 from mustard.scenario.model import Scenario
 from mustard.studies.campaign import View
-from mustard.studies.observables import Receiver, is_combination, rms
+from mustard.studies.observables import QUANTITIES, Receiver, is_combination, rms
 
 MOST_CANDIDATES = 20_000
-QUANTITIES = ("code_m", "carrier_m", "cn0_db")
 
 _TILT_AZIMUTHS_DEG = (0.0, 90.0, 180.0, 270.0)
 

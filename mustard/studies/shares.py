@@ -83,6 +83,11 @@ def _is_ground(predictor: Predictor) -> Bools:
     return is_ground
 
 
+def sources(predictor: Predictor, paths: Paths) -> Ints:
+    """The parts that answer for each path."""
+    return _sources(paths, _is_ground(predictor))
+
+
 def _sources(paths: Paths, is_ground: Bools) -> Ints:
     """The parts that each path meets. A diffracted ray is its edge's alone, even if the ground reflects it too."""
     diffracted = np.isin(paths.mechanism, MECHANISMS["diffraction"])

@@ -58,10 +58,10 @@ def test_an_unresolved_cell_has_the_rms_of_the_closed_form(mast):
     # A locked loop's error, Δ(a cos x + a²)/(1 + 2a cos x + a²), has the mean square Δ²a²/2(1 − a²).
     assert cells["code_rms_m"][fine] == pytest.approx(10 * np.sin(el[fine]) * 0.3 / np.sqrt(2 * 0.91), rel=0.01)
     assert cells["code_rms_m"][~fine] == pytest.approx(np.abs(cells["code_m"][~fine]))
-    second, both = (
-        columns(mast[1], signal=name, scene_az_deg="1.000")["code_rms_m"][:30] for name in ("G2W", "G1C+G2W")
+    first, second, both = (
+        columns(mast[1], signal=name, scene_az_deg="1.000")["code_rms_m"][:30] for name in ("G1C", "G2W", "G1C+G2W")
     )
-    assert both == pytest.approx(np.hypot(2.5457, 1.5457) * second, rel=0.01)
+    assert both == pytest.approx(np.hypot(2.5457 * first, 1.5457 * second), rel=0.01)
 
 
 def test_level_ground_has_no_worst_azimuth(mast):

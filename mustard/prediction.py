@@ -110,13 +110,14 @@ class Predictor:
     """A scenario made ready to predict. It keeps no state from call to call.
 
     A signal that is more than `margin_db` below its level on the boresight in empty space is lost.
+    Without `bounces`, no ray is both reflected and scattered.
     """
 
-    def __init__(self, scenario: Scenario, margin_db: float = MARGIN_DB) -> None:
+    def __init__(self, scenario: Scenario, margin_db: float = MARGIN_DB, bounces: bool = True) -> None:
         self.scenario, self._margin_db = scenario, margin_db
         self.antenna = Antenna(scenario.antenna)
         self.motion = Motion(scenario)
-        self.scenery = Scenery(scenario, self.antenna.centre_m, self.motion.buildings)
+        self.scenery = Scenery(scenario, self.antenna.centre_m, self.motion.buildings, bounces)
         self._loops: dict[str, Loop] = {}
 
     @cached_property

@@ -12,7 +12,7 @@ import numpy as np
 from mustard.arrays import Floats, groups
 from mustard.correction.calibration import SOURCES, Calibration, trusted_carrier_m
 from mustard.correction.corrections import Corrections
-from mustard.correction.evidence import Evidence, Expected
+from mustard.correction.evidence import Evidence, Expected, sketchiness_of
 from mustard.correction.prefetch import Prefetch
 from mustard.correction.storage import load_calibration
 from mustard.correction.terms import LearntTerms
@@ -58,10 +58,12 @@ class Corrector:
                 raise InputError(f"'{NONE}' subtracts nothing, so it goes with no source of corrections")
             if source not in SOURCES:
                 raise InputError(f"'{source}' is not a source of corrections; {suggestion(source, SOURCES)}")
-        self.predictor = Predictor(scenario)
+        sketchiness = sketchiness_of(scenario)
+        # Bounces are half of a city's work. They smooth the boundaries of fringes, of which a sketch knows nothing.
+        self.predictor = Predictor(scenario, bounces=sketchiness < 1 or bool(scenario.calibration))
         self.expecter = Expecter(self.predictor)
         self.prefetch = Prefetch(self.expecter)
-        self._evidence = Evidence(self.predictor.antenna, self.expecter.doubt.model_sigma_m)
+        self._evidence = Evidence(self.predictor.antenna, sketchiness)
         self.calibration = load_calibration(scenario.calibration) if scenario.calibration else None
         if not self.calibration and "scene" not in use:
             raise InputError("only the scene can be used, as the scenario has no calibration; `mustard fit` makes one")
@@ -109,7 +111,7 @@ class Corrector:
     def _expected(self, observations: Observations, sky: Sky, scene: Prediction) -> Expected:
         """What was traced, wherever the geometry is exact."""
         certain = np.where(scene.blocked | scene.lost | np.isfinite(scene.code_m), scene.blocked, np.nan)
-        traced = Expected(scene.code_m, scene.carrier_m, *np.zeros((2, len(certain))), certain)
+        traced = Expected(scene.code_m, scene.carrier_m, np.zeros(len(sky)), np.zeros(len(sky)), certain)
         if not isinstance(scene, Expectation):
             return traced
         in_doubt = np.isfinite(scene.hidden_share)

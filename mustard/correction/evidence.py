@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from mustard.antenna.model import Antenna
 from mustard.arrays import Complexes, Floats
 from mustard.expectation.expecter import DIRECT, Expectation
 from mustard.links import LINKS
 from mustard.observations import Observations
+from mustard.scenario.model import Scenario
 from mustard.signals import SPEED_OF_LIGHT_M_S
 from mustard.sky import Sky
 from mustard.strengths import Strengths
@@ -50,11 +50,16 @@ class Expected(NamedTuple):
     blocked_probability: Floats
 
 
+def sketchiness_of(scenario: Scenario) -> float:
+    """From 0 for an exact model to 1 for a sketch."""
+    return min(max((body.sigma_m for body in scenario.objects), default=0.0) / _SKETCH_M, 1.0) ** 2
+
+
 class Evidence:
     """It learns the receiver's strengths as it goes, so it takes epochs in order."""
 
-    def __init__(self, antenna: Antenna, model_sigma_m: float) -> None:
-        self._antenna, self._sketchiness = antenna, min(model_sigma_m / _SKETCH_M, 1.0) ** 2
+    def __init__(self, antenna: Antenna, sketchiness: float) -> None:
+        self._antenna, self._sketchiness = antenna, sketchiness
         self._strengths, self._time_s = Strengths(_OPEN_SKY_QUANTILE), -np.inf
         self._loss_db, self._heard_s = np.zeros(LINKS), np.full(LINKS, -np.inf)
 
@@ -113,6 +118,11 @@ def _phase_moments(phasor: Complexes) -> tuple[Floats, Floats]:
     """The mean of a phase that is read within ±π, and the variance about it, as for a wrapped normal distribution."""
     angle_rad, variance = np.angle(phasor), -2 * np.log(np.clip(np.abs(phasor), 1e-3, 1 - 1e-15))
     seams_rad = np.pi * np.array([[1], [3], [5]])
-    above, below = (ndtr((side * angle_rad - seams_rad) / np.sqrt(variance)).sum(axis=0) for side in (1, -1))
+    above, below = (_normal_cdf((side * angle_rad - seams_rad) / np.sqrt(variance)).sum(axis=0) for side in (1, -1))
     wrapped_rad = 2 * np.pi * (above - below)
     return angle_rad - wrapped_rad, variance + wrapped_rad**2
+
+
+def _normal_cdf(x: Floats) -> Floats:
+    """To 0.0002, which spares every corrector the import of scipy."""
+    return np.asarray(0.5 + 0.5 * np.tanh(np.sqrt(2 / np.pi) * x * (1 + 0.044715 * x**2)))

@@ -32,7 +32,7 @@ _SPREADS = np.sqrt(1 - np.cos(_WIDTHS_RAD[:, None] * _STEPS).mean(axis=1))
 class Moments(NamedTuple):
     """By link; NaN where nothing arrives."""
 
-    code_m: Floats
+    mean_code_m: Floats
     code_variance_m2: Floats
     phasor: Complexes
     """The mean of exp(j × the prompt's phase)."""
@@ -56,8 +56,8 @@ def moments(rays: Arrivals, coherence: Floats, rank: Ints, blocked: Bools, loops
     step = (draw * (rank % (_DRAWS - 1) + 1) + rank**2) % _DRAWS
     ratio = rays.ratio * np.exp(1j * np.interp(np.sqrt(1 - coherence), _SPREADS, _WIDTHS_RAD) * _STEPS[step])
     first = np.append((rays.first[:-1] + draw * len(rank)).ravel(), ratio.size)
-    excess_m, indirect, doppler_hz = (np.tile(one, _DRAWS) for one in (rays.excess_m, rays.indirect, rays.doppler_hz))
-    drawn = Arrivals(first, excess_m, ratio.ravel(), indirect, doppler_hz)
+    excess_m, doppler_hz = np.tile(rays.excess_m, _DRAWS), np.tile(rays.doppler_hz, _DRAWS)
+    drawn = Arrivals(first, excess_m, ratio.ravel(), np.tile(rays.indirect, _DRAWS), doppler_hz)
     code_m, prompt = (
         one.reshape(_DRAWS, -1) for one in settled(drawn, np.tile(blocked, _DRAWS), loops, np.tile(loop, _DRAWS))
     )

@@ -1,6 +1,7 @@
 """A prediction together with what to expect of each signal if it has a direct path, and if it has none."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,9 @@ class Expecter:
         if not in_doubt.any():
             return self._predictor.predict(observations, sky)
         share = np.full(len(sky), np.nan)
-        found = [np.full((len(sky), 2), np.nan, complex if name == "phasor" else float) for name in Moments._fields]
+        found: dict[str, Any] = {
+            name: np.full((len(sky), 2), np.nan, complex if name == "phasor" else float) for name in Moments._fields
+        }
         wavenumber = 2 * np.pi / SPEED_OF_LIGHT_M_S * observations.frequency_hz
 
         def listen(heard: Reception) -> None:
@@ -67,12 +70,12 @@ class Expecter:
             is_across = (case != paths.blocked[heard.direction][link]).repeat(np.diff(rays.first))
             coherence[is_across & rays.indirect] = 0.0
             expected = moments(rays, coherence, rank, case == BLOCKED, heard.loops, heard.loop[link])
-            for column, values in zip(found, expected, strict=True):
+            for column, values in zip(found.values(), expected, strict=True):
                 column[rows[link], case] = values
 
         traced = self._predictor.predict(observations, sky, listen)
         share[~in_doubt[sky.epoch]] = np.nan
-        return Expectation(*vars(traced).values(), share, *found)
+        return Expectation(**vars(traced), hidden_share=share, **found)
 
 
 def _possible_cases(hidden_share: Floats, blocked: Bools) -> Bools:

@@ -23,7 +23,8 @@ class Scenery:
     Objects that stand as they did when last asked for are not placed again.
     """
 
-    def __init__(self, scenario: Scenario, antenna_m: Floats, buildings: "Buildings | None") -> None:
+    def __init__(self, scenario: Scenario, antenna_m: Floats, buildings: "Buildings | None", bounces: bool) -> None:
+        self._bounces = bounces
         self._scenario, self._antenna_m, self._buildings = scenario, antenna_m, buildings
         self._maps = list(scenario.maps)
         self._as_written: dict[Neighbourhood | None, Tracer] = {}
@@ -47,7 +48,7 @@ class Scenery:
         near = self.near(scene_from_object)
         if not (tracer := self._as_written.get(near)):
             objects, tracing, parts = self._scenario.objects, self._scenario.tracing, near.parts if near else NO_PARTS
-            tracer = Tracer(objects, self._antenna_m, tracing.reflections, tracing.diffraction, parts)
+            tracer = Tracer(objects, self._antenna_m, tracing.reflections, tracing.diffraction, parts, self._bounces)
             self._as_written = dict([*self._as_written.items(), (near, tracer)][-_CELLS_KEPT:])
         if scene_from_object is None:
             return tracer

@@ -32,7 +32,9 @@ class Tracer:
         reflections: int = 2,
         diffraction: bool = True,
         parts: Parts = NO_PARTS,
+        bounces: bool = True,
     ) -> None:
+        self._bounces = bounces
         self._antenna_m = np.array(antenna_m, np.float64)
         self._reflections, self._diffraction, self._object_count = reflections, diffraction, len(objects)
         self._surfaces = Surfaces(objects)
@@ -46,7 +48,9 @@ class Tracer:
 
     def _prepare(self, scene_from_object: Floats) -> None:
         self._scene = placed(self._faces, self._sides, self._shells, scene_from_object[self._bodies.owner[:-1]])
-        self._view = survey(self._scene, self._antenna_m, self._nudge, self._reflections, self._diffraction)
+        self._view = survey(
+            self._scene, self._antenna_m, self._nudge, self._reflections, self._diffraction, self._bounces
+        )
         # A guess at the paths and terms of one direction. `paths` raises it if it proves too low.
         bounces = self._view.bounces
         per_route = bounces["stop_edge_end"][0] + 8 * len(self._shells)

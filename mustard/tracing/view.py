@@ -50,13 +50,16 @@ def _filled(record: type[Record], guess: int, fill: Callable[[Table], int]) -> T
     return table[:count]
 
 
-def survey(scene: Scene, antenna_m: Floats, nudge: float, reflections: int, diffraction: bool) -> View:
+def survey(
+    scene: Scene, antenna_m: Floats, nudge: float, reflections: int, diffraction: bool, with_bounces: bool
+) -> View:
     observer_m, visible = antenna_m.copy(), np.empty(len(scene.faces), np.bool_)
     _stand_clear(scene, observer_m, nudge)
     mark_visible(scene, observer_m, visible)
     guess = 4 * len(scene.faces) + 64
     mirrors = _filled(Mirror, guess, lambda rows: list_mirrors(scene, observer_m, visible, reflections, rows))
     bounces = _filled(Bounce, len(scene.faces), lambda rows: list_bounces(scene, observer_m, reflections, rows))
+    bounces = bounces if with_bounces else bounces[:1]
     looked_at = bounces if diffraction else bounces[:0]
     wedges = _filled(
         Wedge, guess, lambda rows: list_wedges(scene, observer_m, mirrors, visible.copy(), reflections, looked_at, rows)

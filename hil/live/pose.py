@@ -107,6 +107,7 @@ class PoseFinder:
     def opinions(self, time_s: float, pose: Pose | None) -> list[tuple[str, Floats]]:
         """Where the antenna is by the source of the pose, and by the receiver's own fix if that was not the source."""
         found = [(pose.position_source, pose.poses.position_ecef_m[0])] if pose else []
+        found = [("code solution" if source in (SCENE, PLAIN) else source, at_m) for source, at_m in found]
         if not self._motion.needs_position and (fix_m := self.sources.fixes.at(time_s)) is not None:
             found.append(("receiver", fix_m))
         return [(source, position_m) for source, position_m in found if math.isfinite(position_m[0])]

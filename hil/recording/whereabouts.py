@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.pose_sources import OUTSIDE, PoseSources, bears_out
 from mustard.errors import Remarks
-from mustard.locating.positions import NONE, PLAIN, Fix, Positions
+from mustard.locating.positions import NONE, PLAIN, SCENE, Fix, Positions
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 from mustard.scenario.model import Scenario
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mustard.locating.locator import Locator
 
 _TRIAL_EPOCHS = 120
+_OFF_THE_GROUND_M = 10.0
 
 
 class Whereabouts:
@@ -35,6 +36,13 @@ class Whereabouts:
         if self._locator.has_scene:
             remarks.add(OUTSIDE, count=int(np.count_nonzero(source == PLAIN)))
         remarks.add("an epoch has too few signals for a position", count=int(np.count_nonzero(source == NONE)))
+        if (stated_m := self._sources.motion.grounded_height_m) is not None:
+            above_m = self.positions.geodetic[2][np.isin(source, (SCENE, PLAIN))] - stated_m
+            if len(apart_m := above_m[np.abs(above_m) > _OFF_THE_GROUND_M]):
+                text = (
+                    f"the ranges put the ground {np.median(apart_m):+.0f} m from the site's, and their height was used"
+                )
+                remarks.add(f"{text}; the site's height_m is above the ellipsoid", count=len(apart_m))
         return remarks
 
     def keeps_to_the_header(self) -> bool:

@@ -5,8 +5,8 @@ from scipy.special import ive
 
 from mustard.arrays import Floats
 
-_LEVEL_CELLS, _LAYERS = 33, 9
-_FINEST_M = np.array([2.0, 2.0, 2.5])
+_LEVEL_CELLS, _LAYERS = 33, 7
+_FINEST_M = np.array([2.0, 2.0, 3.0])
 _FEWEST_SIGMAS, _MOST_SIGMAS = 6.0, 18.0
 """An axis spans between these; beyond them its step doubles or halves."""
 _SLIP_SHARE, _SLIP_TIMES = 0.03, 25.0

@@ -17,14 +17,14 @@ _NO_DETOUR = 0.25
 """The share of signals without a direct path whose detour is too short to show."""
 _WIDE_SHARE, _WIDE_TIMES = 0.15, 3.0
 _WILD_PER_M = 2e-4
-_CLOCKS, _CLOCK_STEP_M = 24, 1.5
+_CLOCKS, _CLOCK_STEP_M, _CLOCK_STEP_SIGMAS = 16, 1.5, 0.7
 _BAND_POWER = 0.6
 """The errors of one satellite's n signals are partly the same, so they count as n to this power."""
 
 
 def direct_probability(hidden: Floats, log_odds: Floats) -> Floats:
     """From the map and the strength, before the ranges are looked at."""
-    mapped = _DIRECT_IF_OPEN + (_DIRECT_IF_HIDDEN - _DIRECT_IF_OPEN) * hidden
+    mapped = _mapped(hidden)
     return np.asarray(expit(np.log(mapped / (1 - mapped)) + log_odds))
 
 
@@ -44,21 +44,23 @@ def log_likelihoods(
     members = (satellite == np.arange(len(toward))[:, None]).astype(np.float64)
     weight = members @ (expit(log_odds) / sigma_m**2)
     members *= members.sum(axis=1, keepdims=True) ** (_BAND_POWER - 1)
-    step_m = max(_CLOCK_STEP_M, 0.7 * float(sigma_m.min()))
+    step_m = max(_CLOCK_STEP_M, _CLOCK_STEP_SIGMAS * float(sigma_m.min()))
     # What a cell's offset adds to all ranges alike is the clock's, so the clocks that are tried follow the cell.
-    place = (toward - weight @ toward / weight.sum()) @ cells_m.T / step_m
-    lowest = np.floor(place.min())
+    place = (toward - weight @ toward / weight.sum()) / step_m @ cells_m.T
+    lowest = float(np.floor(place.min()))
     offsets_m = (np.arange(lowest, place.max() + _CLOCKS + 1) - _CLOCKS // 2) * step_m
     direct, detoured = densities(misfit_m[:, None] + offsets_m, sigma_m[:, None])
-    direct, detoured = (
-        members @ np.log(direct * expit(log_odds)[:, None]),
-        members @ np.log(detoured * expit(-log_odds)[:, None]),
-    )
-    highest = np.maximum(direct, detoured).max(axis=1, keepdims=True)
-    mapped = _DIRECT_IF_OPEN + (_DIRECT_IF_HIDDEN - _DIRECT_IF_OPEN) * hidden
-    return np.asarray(
-        np.log(_summed(place - lowest, mapped, np.exp(direct - highest), np.exp(detoured - highest)) + 1e-300)
-    )
+    tables = members @ np.log([direct * expit(log_odds)[:, None], detoured * expit(-log_odds)[:, None]])
+    direct, detoured = np.exp(tables - tables.max(axis=(0, 2), keepdims=True))
+    return np.log(_summed(place, lowest, hidden, _mixed(direct, detoured, 0.0), _mixed(direct, detoured, 1.0)))
+
+
+def _mixed(direct: Floats, detoured: Floats, hidden: float) -> Floats:
+    return detoured + _mapped(hidden) * (direct - detoured)
+
+
+def _mapped(hidden: Floats | float) -> Floats:
+    return np.asarray(_DIRECT_IF_OPEN + (_DIRECT_IF_HIDDEN - _DIRECT_IF_OPEN) * hidden)
 
 
 def densities(misfit_m: Floats, sigma_m: Floats) -> tuple[Floats, Floats]:
@@ -71,20 +73,20 @@ def densities(misfit_m: Floats, sigma_m: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _summed(place: Floats, mapped: Floats, direct: Floats, detoured: Floats) -> Floats:
-    """By cell: over the clocks, the sum of the product over the satellites. `place` is in the tables' columns."""
-    total = np.zeros(place.shape[1])
-    product = np.empty(_CLOCKS)
+def _summed(place: Floats, lowest: float, hidden: Floats, if_open: Floats, if_hidden: Floats) -> Floats:
+    """By cell: over the clocks, the sum of the product over the satellites. `place` less `lowest` is a column."""
+    total, product = np.full(place.shape[1], 1e-300), np.empty(_CLOCKS)
     for cell in range(len(total)):
-        product[:] = 1.0
+        for clock in range(_CLOCKS):
+            product[clock] = 1.0
         for satellite in range(len(place)):
-            column, chance = int(place[satellite, cell]), mapped[satellite, cell]
-            part = place[satellite, cell] - column
-            with_path, without = direct[satellite, column:], detoured[satellite, column:]
+            column, shade = int(place[satellite, cell] - lowest), hidden[satellite, cell]
+            part = place[satellite, cell] - lowest - column
             for clock in range(_CLOCKS):
-                below = chance * with_path[clock] + (1 - chance) * without[clock]
-                above = chance * with_path[clock + 1] + (1 - chance) * without[clock + 1]
-                product[clock] *= below + part * (above - below)
+                at, after = np.uint64(column + clock), np.uint64(column + clock + 1)  # unsigned, so that it vectorises
+                below = (1 - shade) * if_open[satellite, at] + shade * if_hidden[satellite, at]
+                above = (1 - shade) * if_open[satellite, after] + shade * if_hidden[satellite, after]
+                product[clock] *= (1 - part) * below + part * above
         for clock in range(_CLOCKS):
             total[cell] += product[clock]
     return total

@@ -17,6 +17,7 @@ from mustard.locating.odometry import Odometry, Step
 from mustard.locating.positions import PLAIN, SCENE, Fix, Positions
 from mustard.locating.residuals import Place, Residuals, residuals_at
 from mustard.locating.shadows import Faces, shadows
+from mustard.locating.street import Street
 from mustard.locating.strengths import OPEN_SKY_QUANTILE, direct_log_odds, losses_db
 from mustard.locating.surroundings import Surroundings
 from mustard.motion.platform import Motion
@@ -26,21 +27,22 @@ from mustard.orbits.positioning import solve_epochs
 from mustard.scenario.model import Scenario
 from mustard.strengths import Strengths
 
-_NEW_AFTER_M, _NEW_AFTER_S = 10.0, 20.0
+_NEW_AFTER_M, _NEW_AFTER_S = 7.0, 15.0
 """Multipath and the map's errors are new after so much travel, or so long a stay. An epoch counts by that share."""
-_MOST_NEWS = 0.7
+_MOST_NEWS = 0.9
 _FIRST_NOISE_M, _LEAST_NOISE_M, _NOISE_RATE = 1.5, 0.4, 0.2
 """Of an open-sky code. It is learnt: this is how far an independent epoch moves its logarithm."""
 _NOISE_DB = 25.0
 """A code's noise is ten times as large for each such loss."""
+_FEWEST_FOR_NOISE = 6
 _HALF_WITHIN = 0.6
 """Half of the misfits that a solution leaves lie within this share of a sigma."""
-_LASTING_M, _LASTING_NOISES = 1.0, 0.9
-"""What no averaging removes: the map's own offset, and in step with the noise, the biases that look like a shift."""
-_SLACK_M2 = 4.0**2
+_LASTING_M, _LASTING_NOISES = 1.3, 1.15
+"""What no averaging removes: the map's own offset or, in step with the noise, the biases that look like a shift."""
+_SLACK_M2 = 6.0**2
 """The biases are learnt with the position this much less sure than the grid says, or each would confirm the other."""
 _INSIDE_LOG_ODDS = 4.0
-_FREE_M2, _STREET_M2 = 1000.0**2, 1.0
+_FREE_M2, _STREET_M2, _ALOFT_M2 = 1000.0**2, 1.0, 100.0**2
 _FIRST_WIDENING, _FIRST_MARGIN_M2 = 4.0, 5.0**2
 _LOST_M, _LONGEST_STEP_S = 50.0, 300.0
 """The grid starts again after a step that is so unsure, or so long."""
@@ -65,13 +67,17 @@ class Locator:
     def __init__(self, scenario: Scenario, motion: Motion | None = None) -> None:
         motion = motion or Motion(scenario)
         self._surroundings = Surroundings(scenario, motion)
-        self._height_m = motion.grounded_height_m
-        self._free_m2 = np.array([_FREE_M2, _FREE_M2, _FREE_M2 if self._height_m is None else _STREET_M2])
+        self._grounded_m = motion.grounded_height_m
+        self._free_m2 = np.array([_FREE_M2, _FREE_M2, _FREE_M2 if self._grounded_m is None else _STREET_M2])
         self._forget()
 
     @property
     def has_scene(self) -> bool:
         return not self._surroundings.is_empty
+
+    @property
+    def _height_m(self) -> float | None:
+        return self._street.height_m if self._street else None
 
     def locate(self, observations: Observations, orbits: Orbits) -> Positions:
         """The position at each epoch, from that epoch and those before it."""
@@ -101,13 +107,13 @@ class Locator:
         if not (grid := self._carried(evidence, step, step_s)):
             self._forget()
             return Fix(time_s)
-        faces = self._surroundings.around(self._place)
+        faces = self._surroundings.around(self._place.lifted_to(self._grounded_m))
         self._weigh(grid, evidence, faces)
         mean_m, variance_m2 = grid.moments()
         grid.shift(-mean_m)
         axes = self._place.ecef_from_local
         self._grid, self._place = grid, Place.at(self._place.ecef_m + axes @ mean_m, self._height_m)
-        variance_m2 += _LASTING_M**2 + (_LASTING_NOISES * self._noise_m) ** 2
+        variance_m2 += max(_LASTING_M, _LASTING_NOISES * self._noise_m) ** 2
         sigmas_m = float(np.sqrt(variance_m2[:2].mean())), float(np.sqrt(variance_m2[2]))
         source, velocity_m_s = SCENE if faces else PLAIN, axes @ step.velocity_m_s
         return Fix(time_s, self._place.ecef_m, velocity_m_s, *sigmas_m, len(seen.satellites[0]), source, seen.hdop)
@@ -120,6 +126,7 @@ class Locator:
 
     def _forget(self) -> None:
         self._strengths, self._biases = Strengths(OPEN_SKY_QUANTILE), Biases()
+        self._street = None if self._grounded_m is None else Street(self._grounded_m)
         self._noise_m, self._time_s = _FIRST_NOISE_M, -np.inf
         self._lose()
 
@@ -152,7 +159,7 @@ class Locator:
         return Grid(own.offset_m[:3], first_m2, self._height_m is not None)
 
     def _weigh(self, grid: Grid, evidence: _Evidence, faces: Faces | None) -> None:
-        seen, sigma_m, log_odds, news = evidence.seen, evidence.sigma_m, evidence.log_odds, evidence.news
+        seen, sigma_m, log_odds = evidence.seen, evidence.sigma_m, evidence.log_odds
         toward, satellite = seen.satellites
         hidden, inside = shadows(faces, grid, toward)
         direct = direct_probability((hidden @ grid.mass.ravel())[satellite], log_odds)
@@ -163,8 +170,16 @@ class Locator:
         blurred_m = np.sqrt(sigma_m**2 + self._biases.variance_m2 + grid.step_m[0] ** 2 / 12)
         cells_m = grid.cells_m - held.offset_m[:3]
         fit = log_likelihoods(cells_m, toward, hidden, satellite, misfit_m, blurred_m, log_odds)
-        grid.weigh(news * (fit - _INSIDE_LOG_ODDS * inside))
-        self._biases.learn(seen, held, mean_m, slack_m2, news)
-        if len(toward) > 5:
-            within = direct @ (np.abs(held.misfit_m) < _HALF_WITHIN * sigma_m) / direct.sum()
+        grid.weigh(evidence.news * (fit - _INSIDE_LOG_ODDS * inside))
+        self._learn(evidence, direct, mean_m, np.append(slack_m2[:2], _ALOFT_M2))
+
+    def _learn(self, evidence: _Evidence, direct: Floats, mean_m: Floats, slack_m2: Floats) -> None:
+        """The biases, the noise and the street. The height is left free, or the biases would hide a wrong one."""
+        seen, news = evidence.seen, evidence.news
+        solution = self._biases.solve(seen, evidence.sigma_m, direct, mean_m, slack_m2)
+        self._biases.learn(seen, solution, mean_m, slack_m2, news)
+        if self._street:
+            self._street.learn(seen.place.height_m + solution.offset_m[2], solution.variance_m2[2], self._noise_m, news)
+        if len(seen.satellites[0]) >= _FEWEST_FOR_NOISE:
+            within = direct @ (np.abs(solution.misfit_m) < _HALF_WITHIN * evidence.sigma_m) / direct.sum()
             self._noise_m = max(_LEAST_NOISE_M, self._noise_m * np.exp(_NOISE_RATE * news * (0.5 - within)))

@@ -34,7 +34,7 @@ _SURPRISE = np.repeat([1.0, 16.0], 5)
 """By start: the factor on the prediction's covariance, which may have been misled."""
 _HEDGE = 3.0
 """Signals of one satellite, and a link's Doppler and phase, are not independent witnesses."""
-_ALIKE_S = 8.0
+_ALIKE_S = 5.0
 """The velocity's errors are alike for about this long, so they add up faster than white noise would."""
 _STANDING_SIGMAS, _STANDING_M_S = 3.0, 0.3
 

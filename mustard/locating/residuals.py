@@ -1,6 +1,6 @@
 """One epoch's measurements, less what they would be at an assumed place."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,8 +32,14 @@ class Place:
     def at(cls, ecef_m: Floats, height_m: float | None = None) -> "Place":
         """With `height_m`, the point above or below that has this height."""
         lat_deg, lon_deg, own_m = map(float, frames.geodetic_from_ecef(ecef_m))
-        axes, height_m = frames.ecef_from_local(lat_deg, lon_deg), own_m if height_m is None else height_m
-        return cls(ecef_m + (height_m - own_m) * axes[:, 2], lat_deg, lon_deg, height_m, axes)
+        return cls(ecef_m, lat_deg, lon_deg, own_m, frames.ecef_from_local(lat_deg, lon_deg)).lifted_to(height_m)
+
+    def lifted_to(self, height_m: float | None) -> "Place":
+        if height_m is None:
+            return self
+        return replace(
+            self, ecef_m=self.ecef_m + (height_m - self.height_m) * self.ecef_from_local[:, 2], height_m=height_m
+        )
 
     def offset_of(self, ecef_m: Floats) -> Floats:
         return np.asarray((ecef_m - self.ecef_m) @ self.ecef_from_local)

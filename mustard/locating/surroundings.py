@@ -6,9 +6,10 @@ from mustard.arrays import Bools, Floats, runs
 from mustard.locating.residuals import LOWEST_SINE, Place
 from mustard.locating.shadows import Faces
 from mustard.maps.nearby import CELL_M, Cell, cell_of, neighbourhood
+from mustard.meshing.pieces import pieces_of
 from mustard.motion.platform import Motion
 from mustard.scenario.model import Scenario
-from mustard.scenario.objects import SceneObject
+from mustard.scenario.objects import Body, Cylinder, Sphere
 from mustard.tracing.facets import Facets, facets_of
 from mustard.tracing.outline import triangles
 
@@ -22,7 +23,8 @@ class Surroundings:
         self._site = None if motion.site_ecef_m is None else Place.at(motion.site_ecef_m)
         self._buildings = motion.buildings
         bodies = [body for body in scenario.objects if body.fixed_to == "site" and body.blocks and not body.hinge]
-        self._facets = [_facets(body) for body in bodies if body.shape not in ("ground", "buildings")]
+        bodies = [body for body in bodies if body.shape not in ("ground", "buildings")]
+        self._facets = [_facets(body) for body in pieces_of(bodies, np.zeros(3)).bodies]
         self.is_empty = not (self._site and (self._facets or self._buildings))
         self._near: tuple[Cell, Faces] | None = None
 
@@ -61,8 +63,8 @@ class Surroundings:
         return Faces(sides_m[sides], first, area_m2[kept] / size_m2[kept, None], solid[kept])
 
 
-def _facets(body: SceneObject) -> Facets:
-    if body.shape not in ("sphere", "cylinder"):
+def _facets(body: Body) -> Facets:
+    if not isinstance(body, Sphere | Cylinder):
         return facets_of(body)
     vertices_m, corners = triangles(body)
     sides_m = vertices_m[corners[:, [0, 1, 1, 2, 2, 0]]].reshape(-1, 2, 3)

@@ -32,8 +32,8 @@ class Scenery:
 
     @property
     def part_names(self) -> list[str]:
-        """What `Paths.parts` counts: the objects, and then the buildings."""
-        return [*self._scenario.object_names, *(self._buildings.names if self._buildings else ())]
+        """What `Paths.parts` counts: the objects, the parts of meshes, and then the buildings."""
+        return [*self._scenario.part_names, *(self._buildings.names if self._buildings else ())]
 
     def tracer(self, scene_from_object: Floats | None) -> Tracer:
         """With the objects placed by (objects, 3, 4), or else as they are written."""

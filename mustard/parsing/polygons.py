@@ -5,6 +5,7 @@ import struct
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,15 +22,24 @@ _PLY_BYTE_ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">"}
 _IN_LINE, _LEAST_SPLIT = 1e-12, 1e-6
 
 
-def read_obj(text: str) -> tuple[Floats, Faces]:
-    """Vertices, and faces that count them from 0. A `ValueError` names any fault."""
+class Naming(NamedTuple):
+    """What the statements `o`, `g` and `usemtl` of an OBJ file have last said."""
+
+    whole: str = ""
+    group: str = ""
+    material: str = ""
+
+
+def read_obj(text: str) -> tuple[Floats, dict[Naming, Faces]]:
+    """Vertices, and faces that count them from 0, by the names in force. A `ValueError` names any fault."""
     vertices: list[tuple[float, ...]] = []
-    faces = []
-    carried = ""
+    faces: dict[Naming, Faces] = defaultdict(list)
+    carried, naming = "", Naming()
     for number, line in enumerate(text.split("\n"), 1):
         content = carried + line.partition("#")[0].rstrip()
         carried = content[:-1] + " " if content.endswith("\\") else ""
-        keyword, *words = ("" if carried else content.lower()).split() or [""]
+        keyword, *words = ("" if carried else content).split() or [""]
+        keyword = keyword.lower()
         try:
             if keyword == "v":
                 x, y, z = map(float, words[:3])
@@ -37,7 +47,13 @@ def read_obj(text: str) -> tuple[Floats, Faces]:
             elif keyword == "f":
                 # A negative index counts back from the latest vertex above the face.
                 indices = [int(word.partition("/")[0]) for word in words]
-                faces.append([index + len(vertices) if index < 0 else index - 1 for index in indices])
+                faces[naming].append([index + len(vertices) if index < 0 else index - 1 for index in indices])
+            elif keyword == "o":
+                naming = naming._replace(whole=" ".join(words), group="")
+            elif keyword == "g":
+                naming = naming._replace(group="" if words == ["default"] else " ".join(words))
+            elif keyword == "usemtl":
+                naming = naming._replace(material=" ".join(words))
         except ValueError:
             raise ValueError(f"line {number} is not a {'vertex' if keyword == 'v' else 'face'}") from None
         if keyword == "surf":
@@ -46,7 +62,7 @@ def read_obj(text: str) -> tuple[Floats, Faces]:
 
 
 def read_ply(data: bytes) -> tuple[Floats, Faces]:
-    """As `read_obj`, for PLY in text or binary, with faces or with strips of triangles."""
+    """Vertices and faces from PLY in text or binary, with faces or with strips of triangles."""
     end = re.search(rb"end_header[ \t]*(\r\n|\n|\r)", data)
     if not end:
         raise ValueError("it has no line end_header")

@@ -52,3 +52,10 @@ class Scenario(Section):
     def object_names(self) -> list[str]:
         """A name for each object; one that has none is called by its shape and number."""
         return [body.name or f"{body.shape} {number}" for number, body in enumerate(self.objects, 1)]
+
+    @property
+    def part_names(self) -> list[str]:
+        """The objects' names, and then those of the parts of the meshes."""
+        names = self.object_names
+        meshes = [(body, name) for body, name in zip(self.objects, names, strict=True) if body.shape == "mesh"]
+        return names + [body.title_of(part, name) for body, name in meshes for part in body.part_names]

@@ -1,20 +1,23 @@
 """The objects of a scene."""
 
 import math
+from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from mustard.arrays import Floats, Ints
+from mustard.arrays import Bools, Floats, Ints
+from mustard.errors import suggestion
 from mustard.frames import local_from_scene
 from mustard.scenario.base import FARTHEST_M, Coordinate, File, NotNegative, Number, Point, Positive, Section
 from mustard.scenario.materials import Material
-from mustard.scenario.meshes import read_mesh, usual_up_axis
+from mustard.scenario.meshes import MOST_TRIANGLES, Drawing, read_mesh, usual_up_axis
 from mustard.scenario.outlines import check_outline
 from mustard.scenario.platform import Hinge
 
 MOST_VERTICES = 2000
+_Y_UP = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, -1.0], [0.0, 1.0, 0.0]])
 _LEAST_M = 1e-6
 # Little that stands near an antenna is wider or taller than this, and most parts drawn in millimetres are.
 _WIDEST_LIKELY_M, _TALLEST_LIKELY_M = 400.0, 100.0
@@ -152,15 +155,51 @@ class Mesh(Body):
     """Turns it about the vertical through the file's origin, clockwise seen from above."""
     offset_m: Point = (0.0, 0.0, 0.0)
     """Where the file's origin goes."""
+    materials: dict[Annotated[str, Field(coerce_numbers_to_str=True)], Material] = Field(default_factory=dict)
+    """By the name of a part, a group or a material in the file; `*` stands for any text. The last that fits holds."""
+    most_facets: Annotated[int, Field(ge=20, le=MOST_TRIANGLES, strict=True)] = 600
+    """What is curved, but neither a sphere nor a cylinder, is simplified to about this many facets at most."""
+    as_drawn: bool = False
+    """True to trace every facet as it is, with no preparation."""
     free: tuple[Literal[SurfaceValue, "position", "offset_m", "heading_deg"], ...] = ()
     """The values that `mustard fit` may refine."""
 
+    @property
+    def drawing(self) -> Drawing:
+        return read_mesh(self.file)
+
+    @property
+    def scene_from_file(self) -> Floats:
+        """The rotation that `up_axis` and `heading_deg` make."""
+        turn = local_from_scene(self.heading_deg, 0.0, 0.0)
+        return turn @ _Y_UP if (self.up_axis or usual_up_axis(self.file)) == "y" else turn
+
+    @property
+    def part_names(self) -> list[str]:
+        return self.drawing.part_names
+
+    def title_of(self, part: str, own_title: str) -> str:
+        """What reports call a part, when they call the mesh `own_title`."""
+        return f"{own_title}: {part}" if part and self.part_names else own_title
+
     def triangles(self) -> tuple[Floats, Ints]:
         """Vertices (n, 3) in scene axes, and triangles (m, 3)."""
-        vertices, triangles = read_mesh(self.file)
-        if (self.up_axis or usual_up_axis(self.file)) == "y":
-            vertices = vertices[:, [0, 2, 1]] * [1, -1, 1]
-        return self.scale * vertices @ local_from_scene(self.heading_deg, 0.0, 0.0).T + self.offset_m, triangles
+        drawing = self.drawing
+        return self.scale * drawing.vertices @ self.scene_from_file.T + self.offset_m, drawing.triangles
+
+    def labels_named(self, pattern: str) -> Bools:
+        """Which of the drawing's labels have a name that fits, in any letter case."""
+        pattern = pattern.casefold().replace("[", "[[]")
+        each = (label.names for label in self.drawing.labels)
+        return np.array([any(fnmatchcase(name.casefold(), pattern) for name in names) for names in each])
+
+    def label_materials(self) -> list[Material]:
+        """For each of the drawing's labels."""
+        found = [self.material] * len(self.drawing.labels)
+        for pattern, material in self.materials.items():
+            for label in np.flatnonzero(self.labels_named(pattern)):
+                found[label] = material
+        return found
 
     def doubt_of_scale(self) -> str | None:
         """A remark, if the file looks like millimetres and no `scale` is stated."""
@@ -177,6 +216,15 @@ class Mesh(Body):
         reach_m = np.abs(self.triangles()[0]).max()
         if reach_m > FARTHEST_M:
             raise ValueError(f"the mesh reaches {reach_m:.3g} m, beyond {FARTHEST_M:g} m; check scale and offset_m")
+        return self
+
+    @model_validator(mode="after")
+    def _names_its_parts(self) -> Self:
+        for pattern in self.materials:
+            if not self.labels_named(pattern).any():
+                names = sorted({name for label in self.drawing.labels for name in label.names})
+                hint = suggestion(pattern, names) if names else "it names nothing, so use material"
+                raise ValueError(f"materials: {self.file.name} has no part, group or material '{pattern}'; {hint}")
         return self
 
 

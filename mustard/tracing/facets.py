@@ -7,9 +7,9 @@ import numpy as np
 
 from mustard.arrays import Bools, Floats, Ints
 from mustard.frames import local_from_scene
-from mustard.scenario.objects import Box, Cylinder, Ground, Mesh, Polygon, SceneObject
+from mustard.meshing.pieces import Flats
+from mustard.scenario.objects import Body, Box, Cylinder, Ground, Polygon
 from mustard.scenario.outlines import distinct_vertices
-from mustard.tracing.coplanar import merge_coplanar
 from mustard.tracing.records import FAR_M, Face, Side, Table
 from mustard.tracing.shells import shell_axes
 
@@ -18,7 +18,7 @@ _CUBE = np.array([[x, y, z] for x in (False, True) for y in (False, True) for z 
 BOX_FACES = np.array([[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]])
 """Indices into `box_corners`, anticlockwise seen from outside."""
 _BOX_SIDES = np.stack([BOX_FACES, np.roll(BOX_FACES, -1, axis=1)], axis=-1).reshape(-1, 2)
-_FLAGS: dict[str, Callable[[SceneObject], bool]] = {
+_FLAGS: dict[str, Callable[[Body], bool]] = {
     "endless": lambda body: isinstance(body, Ground),
     "circular": lambda body: isinstance(body, Cylinder),
     "conducts": lambda body: body.material == "conductor",
@@ -46,7 +46,7 @@ class Parts(NamedTuple):
     owner: Ints
     """By solid, its object."""
     number: Ints
-    """By solid, what `Paths.parts` calls it, less the count of objects."""
+    """By solid, what `Paths.parts` calls it, less the count of `Scenario.part_names`."""
 
 
 NO_PARTS = Parts(Facets(np.empty((0, 2, 3)), np.empty(0, np.int64), np.empty(0, bool)), *np.empty((3, 0), np.int64))
@@ -74,7 +74,7 @@ def _joined(parts: Sequence[Facets]) -> Facets:
     return Facets(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def facets_of(body: SceneObject) -> Facets:
+def facets_of(body: Body) -> Facets:
     match body:
         case Ground():
             return _ring(FAR_M * _SQUARE + np.array([0.0, 0.0, body.height_m]), True)
@@ -84,12 +84,12 @@ def facets_of(body: SceneObject) -> Facets:
             return Facets(box_corners(body)[_BOX_SIDES], np.full(6, 4), np.ones(6, bool))
         case Cylinder(section=None):
             return _squares_around_caps(body)
-        case Mesh():
-            return Facets(*merge_coplanar(*body.triangles()))
+        case Flats():
+            return Facets(body.sides_m, body.counts, body.solid)
     return NO_PARTS.facets
 
 
-def face_tables(objects: Sequence[SceneObject], surface_of_object: Ints, parts: Parts) -> tuple[Table, Table]:
+def face_tables(objects: Sequence[Body], surface_of_object: Ints, parts: Parts) -> tuple[Table, Table]:
     """The faces of all the objects where they stand at rest, and their sides. Parts are bodies after the objects."""
     each = [facets_of(body) for body in objects]
     if not len((facets := _joined([*each, parts.facets])).counts):

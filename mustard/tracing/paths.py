@@ -71,7 +71,7 @@ class Paths:
 
     @cached_property
     def parts(self) -> Ints:
-        """As `objects`, but a map's buildings are told apart: they are counted on from the last object."""
+        """As `objects`, but the parts of meshes and then a map's buildings are counted on from the last object."""
         return np.asarray(self._bodies.part[self._rows["objects"]])
 
     @cached_property

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mustard.arrays import Floats, Ints
-from mustard.scenario.objects import Cylinder, SceneObject, Sphere
+from mustard.scenario.objects import Body, Cylinder, Sphere
 from mustard.tracing.records import Shell, Table
 
 
@@ -29,7 +29,7 @@ def shell_axes(body: Sphere | Cylinder) -> tuple[Floats, Floats, Floats]:
     return middle, np.cross(axis, middle), axis
 
 
-def shell_table(objects: Sequence[SceneObject], surface_of_object: Ints) -> Table:
+def shell_table(objects: Sequence[Body], surface_of_object: Ints) -> Table:
     """The curved surfaces of all the objects where they stand at rest."""
     curved = [(index, body) for index, body in enumerate(objects) if isinstance(body, Sphere | Cylinder)]
     shells = Shell.table(len(curved))

@@ -6,14 +6,14 @@ import numpy as np
 
 from mustard.arrays import Floats, Ints
 from mustard.scenario.materials import permittivity
-from mustard.scenario.objects import SceneObject
+from mustard.scenario.objects import Body
 from mustard.tracing.records import Surface, Table
 
 
 class Surfaces:
     """Objects that are alike share a surface, so a seam between them is known to be no edge."""
 
-    def __init__(self, objects: Sequence[SceneObject]) -> None:
+    def __init__(self, objects: Sequence[Body]) -> None:
         kinds = [(body.material, body.roughness_m, body.reflectivity) for body in objects]
         self._kinds = sorted(set(kinds), key=repr)  # in an order that is not the objects'
         number = {kind: index for index, kind in enumerate(self._kinds)}

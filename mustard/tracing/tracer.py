@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mustard.arrays import Bools, Floats, Ints
+from mustard.meshing.pieces import pieces_of
 from mustard.scenario.objects import SceneObject
 from mustard.tracing.blockage import find_hidden
 from mustard.tracing.facets import NO_PARTS, Parts, face_tables
@@ -37,11 +38,11 @@ class Tracer:
         self._bounces = bounces
         self._antenna_m = np.array(antenna_m, np.float64)
         self._reflections, self._diffraction, self._object_count = reflections, diffraction, len(objects)
-        self._surfaces = Surfaces(objects)
-        self._faces, self._sides = face_tables(objects, self._surfaces.of_object, parts)
-        whole = np.arange(len(objects))
-        self._bodies = Bodies(np.r_[whole, parts.owner, NONE], np.r_[whole, len(objects) + parts.number, NONE])
-        self._shells = shell_table(objects, self._surfaces.of_object)
+        bodies, owner, part, part_count = pieces_of(objects, self._antenna_m)
+        self._surfaces = Surfaces(bodies)
+        self._faces, self._sides = face_tables(bodies, self._surfaces.of_object, parts)
+        self._bodies = Bodies(np.r_[owner, parts.owner, NONE], np.r_[part, part_count + parts.number, NONE])
+        self._shells = shell_table(bodies, self._surfaces.of_object)
         reach_m = np.abs(self._faces["origin"]).max(initial=np.abs(self._antenna_m).max(initial=100.0))
         self._nudge = 2e-14 * float(reach_m)
         self._prepare(np.tile(np.eye(3, 4), (len(objects), 1, 1)))

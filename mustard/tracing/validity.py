@@ -7,11 +7,12 @@ import numpy as np
 
 from mustard.arrays import Floats
 from mustard.frames import local_from_scene
+from mustard.meshing.findings import distance_to_mesh_m, mesh_faults
+from mustard.meshing.probes import distance_to_triangles_m
 from mustard.scenario.model import Scenario
 from mustard.scenario.objects import Box, Cylinder, Ground, Mesh, SceneObject, Sphere
 from mustard.tracing.outline import triangles
 from mustard.tracing.shells import shell_axes
-from mustard.tracing.topology import welded
 
 WAVELENGTH_M = 0.255
 """Of L5, the longest in use."""
@@ -24,6 +25,8 @@ def warnings(scenario: Scenario) -> list[str]:
     for name, body in zip(scenario.object_names, scenario.objects, strict=True):
         for fault in _faults(body, antenna_m):
             found.setdefault(fault, []).append(f"'{name}'")
+        for fault, part in mesh_faults(body, name, antenna_m) if isinstance(body, Mesh) else ():
+            found.setdefault(fault, []).append(f"'{part}'")
     return [fault.format(_listed(names)) for fault, names in found.items()]
 
 
@@ -73,33 +76,12 @@ def _distance_m(body: SceneObject, point_m: Floats) -> float:
             return _outside_m(
                 np.array([np.hypot(x, y) - body.radius_m, abs(z) - math.dist(body.from_m, body.to_m) / 2])
             )
+        case Mesh():
+            return distance_to_mesh_m(body, point_m)
     vertices, faces = triangles(body)
-    distance_m = _distance_to_triangles_m(vertices[faces] - point_m)
-    if isinstance(body, Mesh):
-        faces, closed = welded(vertices, faces)
-        if _solid_angle(vertices[faces[closed]] - point_m) > 2 * np.pi:
-            return -distance_m
-    return distance_m
-
-
-def _solid_angle(corners: Floats) -> float:
-    """Of (n, 3, 3) triangles from the origin: 4π from inside a closed surface, 0 from outside."""
-    lengths = np.linalg.norm(corners, axis=-1)
-    products = np.vecdot(corners, np.roll(corners, 1, axis=1)) * np.roll(lengths, 2, axis=1)
-    return float(2 * np.arctan2(np.linalg.det(corners), lengths.prod(axis=1) + products.sum(axis=1)).sum())
+    return distance_to_triangles_m(vertices[faces] - point_m)
 
 
 def _outside_m(beyond_m: Floats) -> float:
     """Signed distance, from how far a point is beyond each of some bounds that are square to each other."""
     return float(np.linalg.norm(np.maximum(beyond_m, 0.0)) + min(beyond_m.max(), 0.0))
-
-
-def _distance_to_triangles_m(corners: Floats) -> float:
-    """From the origin to the nearest of (n, 3, 3) triangles."""
-    steps = np.roll(corners, -1, axis=1) - corners
-    share = np.clip(-np.vecdot(corners, steps) / np.maximum(np.vecdot(steps, steps), 1e-300), 0.0, 1.0)
-    to_sides = np.linalg.norm(corners + share[..., None] * steps, axis=-1).min()
-    normals = np.cross(steps[:, 0], steps[:, 1])
-    over = (np.vecdot(np.cross(corners, steps), normals[:, None]) > 0).all(axis=1)
-    heights = np.abs(np.vecdot(corners[over, 0], normals[over])) / np.linalg.norm(normals[over], axis=1)
-    return float(heights.min(initial=to_sides))

@@ -3,45 +3,37 @@
 import numpy as np
 
 from mustard.arrays import Bools, Floats, Ints
-from mustard.tracing.records import CONTACT_M
-from mustard.tracing.topology import neighbours, parts, rounding_m, sides_of, welded
+from mustard.meshing.sizes import EXACT_M
+from mustard.meshing.topology import connected, neighbours, rounding_m, sides_of
 
 
-def merge_coplanar(vertices_m: Floats, triangles: Ints) -> tuple[Floats, Ints, Bools]:
-    """The sides (n, 2, 3) of the flat regions, anticlockwise and region after region; the count in each; and whether
-    each bounds a solid.
-    """
-    slack_m, (triangles, solid) = rounding_m(vertices_m), welded(vertices_m, triangles)
-    corners = vertices_m[triangles]
-    normal = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    area = np.linalg.norm(normal, axis=1)
-    # Largest first, since a large triangle gives a region the best plane.
-    order = np.argsort(-area, kind="stable")[: np.count_nonzero(area > slack_m**2)]
-    triangles, corners, normal = triangles[order], corners[order], normal[order] / area[order, None]
-
-    leader = _leaders(triangles, corners, normal, slack_m)
-    reversed_ = np.vecdot(normal, normal[leader]) < 0
-    sides = sides_of(np.where(reversed_[:, None], triangles[:, ::-1], triangles))
-    region, start, end = _outer_sides(np.repeat(leader, 3), sides)
-    region, start, end = _straightened(vertices_m, region, start, end, slack_m)
-    leaders, counts = np.unique(region, return_counts=True)
-    return np.stack([vertices_m[start], vertices_m[end]], axis=1), counts, solid[order[leaders]]
-
-
-def _leaders(triangles: Ints, corners: Floats, normal: Floats, slack_m: float) -> Ints:
-    """For each triangle, the first of the connected triangles that share its plane."""
+def leaders(vertices_m: Floats, triangles: Ints, normal: Floats, label: Ints) -> Ints:
+    """For each triangle, the first of the connected triangles that share its plane and its label."""
+    corners, slack_m = vertices_m[triangles], rounding_m(vertices_m)
 
     def in_plane_of(these: Ints, those: Ints) -> Bools:
-        heights = np.vecdot(corners[these] - corners[those, :1], normal[those, None])
-        reach = np.linalg.norm(corners[these] - corners[those, :1], axis=-1)
-        return np.asarray((np.abs(heights) < np.minimum(4 * slack_m + 1e-5 * reach, CONTACT_M / 2)).all(axis=1))
+        offsets = corners[these] - corners[those, :1]
+        heights, reach = np.vecdot(offsets, normal[those, None]), np.sqrt(np.vecdot(offsets, offsets))
+        return np.asarray((np.abs(heights) < np.minimum(4 * slack_m + 1e-5 * reach, EXACT_M / 2)).all(axis=1))
 
     larger, smaller = (sides // 3 for sides in neighbours(triangles))
-    flat = in_plane_of(smaller, larger)
-    label = parts(len(triangles), larger[flat], smaller[flat])
-    leader, each = np.unique(label, return_index=True)[1][label], np.arange(len(triangles))
+    flat = in_plane_of(smaller, larger) & (label[smaller] == label[larger])
+    region = connected(len(triangles), larger[flat], smaller[flat])
+    leader, each = np.unique(region, return_index=True)[1][region], np.arange(len(triangles))
     # A gentle curve is flat from each triangle to the next, but not as a whole.
     return np.where(in_plane_of(each, leader), leader, each)
+
+
+def outlines(vertices_m: Floats, triangles: Ints, facet: Ints) -> tuple[Floats, Ints]:
+    """The sides (n, 2, 3) of the facets that have an area, anticlockwise and in order; and the facet of each side."""
+    slack_m = rounding_m(vertices_m)
+    region, start, end = _straightened(vertices_m, *_outer_sides(np.repeat(facet, 3), sides_of(triangles)), slack_m)
+    sides_m = np.stack([vertices_m[start], vertices_m[end]], axis=1)
+    _, first, place = np.unique(region, return_index=True, return_inverse=True)
+    from_first_m = sides_m - sides_m[first[place], :1]
+    areas = np.add.reduceat(np.cross(from_first_m[:, 0], from_first_m[:, 1]), first)
+    has_area = (np.linalg.norm(areas, axis=1) > slack_m**2)[place]
+    return sides_m[has_area], region[has_area]
 
 
 def _outer_sides(region: Ints, sides: Ints) -> tuple[Ints, Ints, Ints]:

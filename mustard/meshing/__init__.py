@@ -1,0 +1,1 @@
+"""Meshes made ready for the tracer, at the scale of a wavelength."""

@@ -22,11 +22,21 @@ def place(
         str | None, typer.Option("--pattern", "--type", metavar="LIST", help="Antenna presets or table files.")
     ] = None,
     observable: Annotated[
-        str, typer.Option(metavar="NAME", help="Rank by code, carrier, cn0, if-code or if-carrier.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="Rank by code, carrier, cn0, position or carrier-position; if-code and so on are ionosphere-free.",
+        ),
     ] = "code",
     lost_cost: Annotated[
         float | None,
         typer.Option(metavar="ERROR", help="The error that a lost satellite counts as [default: 1 m of code]."),
+    ] = None,
+    max_error: Annotated[
+        float | None,
+        typer.Option(
+            metavar="ERROR", help="Find the largest back lobe that keeps the observable to this RMS, in m or dB."
+        ),
     ] = None,
     nav: Nav = None,
     start: Start = None,
@@ -51,4 +61,4 @@ def place(
 
     bounds = read_bounds({"--x": x, "--y": y, "--height": height, "--tilt": tilt, "--tilt-az": tilt_az}, pattern)
     study = prepare(Request(scenario, nav or [], start, hours, step, signals, systems, mask), USUAL_STEP_S)
-    run(study, bounds, observable, lost_cost, jobs, cluster, output or Path("mustard-place"))
+    run(study, bounds, observable, lost_cost, max_error, jobs, cluster, output or Path("mustard-place"))

@@ -81,6 +81,9 @@ def object_traces(
         traces += [_mesh(names[index], [meshes[index]], colour) for index, colour in zip(others, colours, strict=False)]
     traces += _building_traces(scenery.drawn(placements, 1.5 * reach_m)) if scenery else []
     antenna = {"type": "scatter3d", "mode": "markers", "name": "antenna", "marker": {"size": 5, "color": "#1d2730"}}
+    others_m = {name: np.array([one.position_m]) for name, one in scenario.other_antenna_setups.items()}
+    hollow = {"marker": {"size": 5, "color": "#1d2730", "symbol": "circle-open"}}
+    traces += [antenna | hollow | {"name": name} | _coordinates(at_m) for name, at_m in others_m.items()]
     return [*traces, antenna | _coordinates(antenna_m[None])]
 
 

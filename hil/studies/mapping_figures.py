@@ -92,7 +92,7 @@ def _error_map(disc: _Disc, cells: Cells, column: str, quantity: Quantity) -> Fi
     traces = []
     for number, (name, shown, values, low, colours) in enumerate(kinds):
         bar = {"orientation": "h", "x": (number + 0.5) / len(kinds), "y": -0.02, "yanchor": "top", "thickness": 10}
-        bar |= {"len": 0.9 / len(kinds), "outlinewidth": 0, "title": {"text": name, "side": "bottom"}, "tickangle": 0}
+        bar |= {"len": 0.9 / len(kinds), "outlinewidth": 0, "title": {"text": name, "side": "top"}, "tickangle": 0}
         trace = disc.layer(np.where(shown, values, np.nan), low, top, colours)
         traces.append(trace | {"colorbar": bar, "hovertemplate": f"{name} %{{z:.3g}}<extra></extra>"})
     return disc.figure(traces, f"Error of the {quantity.label}", 480)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from hil.output.console import progress, say, show_table, warn
 from hil.output.files import Outputs
 from hil.output.provenance import scenario_files
 from hil.output.spreadsheet import write_csv
+from hil.studies.requirement import require
 from hil.studies.search_report import Ranking, ranking_table, sentences, settings, write_report
 from hil.studies.setup import Study
 from hil.studies.wording import rms_column
@@ -66,12 +68,15 @@ def run(
     bounds: Bounds,
     observable: str,
     lost_cost: float | None,
+    max_error: float | None,
     jobs: int | None,
     cluster: str | None,
     folder: Path,
 ) -> None:
     scene, present = study.scene, study.scene.scenario.antenna
     chosen = observable_named(observable, study.receiver, lost_cost)
+    if max_error is not None and not 0.0 < max_error < math.inf:
+        raise InputError(f"--max-error is an RMS in {chosen.unit}, more than 0")
     tried = candidates(present, bounds if any(vars(bounds).values()) else around(present))
     for antenna in {antenna.pattern: antenna for antenna in tried if antenna.pattern != present.pattern}.values():
         scene.remarks.extend(Antenna(antenna).remarks)
@@ -90,6 +95,10 @@ def run(
                 advance(len(results) / len(antennas))
         yardstick = next(result for result in results if settings(result.antenna) == settings(present))
         ranking = Ranking(ranked(results[: len(tried)], present), yardstick, chosen)
+        if max_error is not None:
+            with progress("Trying back lobes") as advance:
+                requirement = require(max_error, chosen, work, ranking.assessments, yardstick, advance)
+            ranking = replace(ranking, requirement=requirement)
         _write_candidates(staged["candidates.csv"], ranking.assessments)
         write_report(staged["report.html"], study, ranking)
     scene.tell()

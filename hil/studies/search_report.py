@@ -10,6 +10,7 @@ import numpy as np
 
 from hil.pages.figures import OBSERVED, PREDICTED, Figure, chart, dots, line
 from hil.pages.scene import scene_figure
+from hil.studies.requirement import Requirement
 from hil.studies.setup import Study
 from hil.studies.wording import CARRIER, CODE, QUANTITIES, SHARE, Quantity
 from mustard.antenna.measured import pattern_name
@@ -53,6 +54,7 @@ class Ranking:
     present: Assessment
     """Of the scenario's own antenna."""
     observable: Observable
+    requirement: Requirement | None = None
 
     @property
     def quantity(self) -> Quantity:
@@ -70,9 +72,14 @@ class Ranking:
 
 
 def sentences(ranking: Ranking) -> list[str]:
+    return [*_of_the_best(ranking), *(ranking.requirement.sentences() if ranking.requirement else ())]
+
+
+def _of_the_best(ranking: Ranking) -> list[str]:
     best, present, quantity = ranking.assessments[0], ranking.present, ranking.quantity
+    is_position = ranking.observable.of_position
     if math.isinf(best.score):
-        return ["No candidate has any satellite in view."]
+        return [f"No candidate has {'enough satellites' if is_position else 'any satellite'} in view."]
 
     def result(one: Assessment) -> str:
         level = quantity.with_unit(one.observable_rms)
@@ -87,7 +94,8 @@ def sentences(ranking: Ranking) -> list[str]:
         return said
     if beyond := [text for text in best.warnings if text not in present.warnings]:
         said.append(f"Its figures are doubtful: {beyond[0]}.")
-    own = f"has {result(present)}" if math.isfinite(present.score) else "has no satellite in view"
+    blind = "has too few satellites in view" if is_position else "has no satellite in view"
+    own = f"has {result(present)}" if math.isfinite(present.score) else blind
     return [*said, f"The scenario's own antenna (*) {own}."]
 
 
@@ -137,14 +145,19 @@ def write_report(path: Path, study: Study, ranking: Ranking) -> None:
     scene.caution(report)
     for caution in ranking.cautions():
         report.banner(f"Beyond the range of the theory: {caution}.")
+    over, unsolved = (
+        ("epochs", ", or if its epoch has no position") if observable.of_position else ("satellites in view", "")
+    )
     report.heading(
         "Ranking",
         f"The score is √(RMS² + lost share × ({ranking.quantity.with_unit(observable.lost_cost)})²), with the "
-        f"RMS of the {observable.title} over all satellites in view; the columns by signal are RMS too. "
-        "A satellite is lost if it is blocked or too weak to track. A * marks the scenario's own antenna, and a ! one "
-        "beyond the range of the theory. Every candidate is in candidates.csv.",
+        f"RMS of the {observable.title} over all {over}; the columns by signal are RMS too. "
+        f"A satellite is lost if it is blocked or too weak to track{unsolved}. A * marks the scenario's own antenna, "
+        "and a ! one beyond the range of the theory. Every candidate is in candidates.csv.",
     )
     report.table(*ranking_table(ranking, _ROWS_SHOWN))
+    if ranking.requirement:
+        ranking.requirement.add_to(report)
     scored = [one for one in ranking.assessments if math.isfinite(one.score)]
     if scored and ranking.varied:
         report.heading("What matters", "Each dot is a candidate; the line joins the best at each value.")

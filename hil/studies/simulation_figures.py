@@ -30,10 +30,10 @@ _MOST_INDIRECT_RAYS = 30
 _BIN_DEG = 5.0
 _TIME_UNITS_S = {"hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
 _FAINTEST_DB = -60.0
-_LEGEND_BELOW = {"orientation": "h", "y": -0.22, "itemsizing": "constant"}
+LEGEND_BELOW = {"orientation": "h", "y": -0.22, "itemsizing": "constant"}
 
 
-def _some(chosen: Bools) -> Ints:
+def some(chosen: Bools) -> Ints:
     index = np.flatnonzero(chosen)
     return index if len(index) <= _MOST_DOTS else np.sort(np.random.default_rng(0).choice(index, _MOST_DOTS, False))
 
@@ -49,7 +49,7 @@ def against_elevation(view: View, errors: dict[str, Errors]) -> list[Figure]:
             if np.isfinite(levels).any():
                 traces.append(line(signal, (np.unique(bins) + 0.5) * _BIN_DEG, levels))
         figure = chart(
-            traces, f"RMS of the {quantity.title} error", "elevation (°)", quantity.unit, legend=_LEGEND_BELOW
+            traces, f"RMS of the {quantity.title} error", "elevation (°)", quantity.unit, legend=LEGEND_BELOW
         )
         figure["layout"]["yaxis"]["rangemode"] = "tozero"
         charts.append(figure)
@@ -96,7 +96,7 @@ def of_object(
         (BOTH, "Reflection and diffraction", RESIDUAL),
     ):
         errors = by_mechanism[mechanism]
-        shown = _some(errors.in_view)
+        shown = some(errors.in_view)
         trace = dots(signal, view.sky.el_deg[errors.rows[shown]], errors.code_m[shown], colour)
         charts.append(chart([trace], title, "elevation (°)", "code error (m)"))
     top_m = max(np.abs(figure["data"][0]["y"]).max(initial=10.0**-CODE.decimals) for figure in charts[-2:])
@@ -117,18 +117,22 @@ def _strengths(view: View, rays: Strengths, objects: Sequence[int], boresight: D
     for name, chosen, colour in kinds:
         strongest_db = np.full(len(view), _FAINTEST_DB)
         np.maximum.at(strongest_db, rays.row[chosen], rays.gain_db[chosen])
-        shown = _some(strongest_db > _FAINTEST_DB)
+        shown = some(strongest_db > _FAINTEST_DB)
         traces.append(dots(name, off_boresight_deg[shown], strongest_db[shown], colour))
     return chart(
-        traces, "The strongest ray of each kind", "satellite from the boresight (°)", "dB", legend=_LEGEND_BELOW
+        traces, "The strongest ray of each kind", "satellite from the boresight (°)", "dB", legend=LEGEND_BELOW
     )
 
 
-def over_time(view: View, errors: dict[str, Errors]) -> Choices:
+def time_axis(view: View, times_s: Floats) -> tuple[Floats, str]:
+    """The time from the study's start in a unit that suits its length, and the axis's title."""
     start_s, end_s = view.sky.poses.times_s[[0, -1]]
     unit = next((name for name, unit_s in _TIME_UNITS_S.items() if end_s - start_s > 3.0 * unit_s), "seconds")
-    elapsed = (view.time_s - start_s) / _TIME_UNITS_S[unit]
-    x_title = f"{unit} from {gpstime.to_datetime(start_s):%Y-%m-%d %H:%M:%S}"
+    return (times_s - start_s) / _TIME_UNITS_S[unit], f"{unit} from {gpstime.to_datetime(start_s):%Y-%m-%d %H:%M:%S}"
+
+
+def over_time(view: View, errors: dict[str, Errors]) -> Choices:
+    elapsed, x_title = time_axis(view, view.time_s)
     choices = Choices()
     for signal, one in errors.items():
         quantities = {
@@ -138,7 +142,7 @@ def over_time(view: View, errors: dict[str, Errors]) -> Choices:
             name: np.where(one.in_view, getattr(one, name) * quantity.scale, np.nan)
             for name, quantity in quantities.items()
         }
-        shown = _some(one.in_view)
+        shown = some(one.in_view)
         traces = {"all": {name: dots(signal, elapsed[one.rows[shown]], values[name][shown]) for name in quantities}}
         room = _MOST_POINTS_IN_LINES // len(errors)
         for satellite, index in groups(view.satellite[one.rows]):

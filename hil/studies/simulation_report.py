@@ -7,14 +7,14 @@ import numpy as np
 
 from hil.pages.report import Report
 from hil.studies import simulation_figures as figures
+from hil.studies.equipment import add_equipment
+from hil.studies.navigation import Navigation
 from hil.studies.setup import Study
-from hil.studies.wording import CARRIER, CN0, CODE, SHARE, signal_title
+from hil.studies.wording import CARRIER, CN0, CODE, SHARE, Table, signal_title
 from mustard.prediction import MARGIN_DB
 from mustard.studies.campaign import View
 from mustard.studies.observables import Errors, is_combination, rms
 from mustard.studies.shares import BOTH, EVERYTHING, MECHANISMS, Share, Strengths
-
-Table = tuple[list[str], list[list[str]]]
 
 _NO_ERROR_M = 0.0005
 _SOURCES_NAMED = 3
@@ -27,6 +27,7 @@ class Findings:
     """The epochs that `rays` and `shares` are of."""
     rays: dict[float, Strengths]
     shares: list[Share]
+    navigation: Navigation
 
     def share_rms_m(self, label: str, mechanism: str, signal: str) -> float:
         share = next(share for share in self.shares if (share.label, share.mechanism) == (label, mechanism))
@@ -54,7 +55,7 @@ def sentences(findings: Findings) -> list[str]:
         if len(heard_m := _blocked_but_tracked_m(errors)):
             share = SHARE.with_unit(len(heard_m) / errors.blocked.sum())
             said[-1] += f" Of those, {share} could still be tracked, with {rms(heard_m):.2f} m of code error."
-    return said
+    return [*said, *findings.navigation.sentences()]
 
 
 def _largest_sources(findings: Findings, signal: str) -> list[str]:
@@ -118,11 +119,13 @@ def write_report(path: Path, study: Study, findings: Findings) -> None:
     )
     report.table(*signal_table(findings.errors))
     report.figure(*figures.against_elevation(study.view, findings.errors))
+    findings.navigation.add_to(report)
     report.heading("The scene", "The strongest rays of all satellites at one moment, in scene axes. Drag to turn it.")
     report.chooser(["Time"], figures.scenes(study.scene.predictor, findings.sample, next(iter(findings.errors))))
     _add_shares(report, study, findings)
     report.heading("Over time", "Satellites in view. Every epoch of every satellite is in series.csv.")
     report.chooser(["Signal", "Satellite"], figures.over_time(study.view, findings.errors))
+    add_equipment(report, study.scene.predictor, study.receiver.signals)
     report.notes(study.scene.notes())
     report.write(path)
 

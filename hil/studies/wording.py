@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from mustard.signals import SIGNALS
 
+Table = tuple[list[str], list[list[str]]]
+
 
 class Quantity(NamedTuple):
     title: str

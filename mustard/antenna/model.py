@@ -6,7 +6,7 @@ import numpy as np
 
 from mustard.antenna.antex import read_offsets_m
 from mustard.antenna.measured import read_pattern
-from mustard.antenna.pattern import for_all_bands, preset_pattern
+from mustard.antenna.pattern import TURNSTILE, for_all_bands, preset_pattern, with_back_lobe
 from mustard.antenna.response import voltages
 from mustard.arrays import Complexes, Floats
 from mustard.errors import Remarks
@@ -34,6 +34,8 @@ class Antenna:
         source = setup.pattern
         pattern = preset_pattern(source) if isinstance(source, str) else read_pattern(source, self.remarks)
         self._patterns = for_all_bands(pattern)
+        if setup.back_lobe_db is not None:
+            self._patterns = np.ascontiguousarray(with_back_lobe(self._patterns, setup.back_lobe_db))
         lhcp_phase_rad = np.radians([setup.lhcp_phase_deg.get(band, 0.0) for band in BAND_CENTRES_HZ])
         self._patterns[..., 1] *= np.exp(1j * lhcp_phase_rad)[:, None, None]
         offsets_m = read_offsets_m(setup.antex, self.remarks) if setup.antex else np.zeros((len(BAND_CENTRES_HZ), 3))
@@ -69,6 +71,12 @@ class Antenna:
     def direct_voltage(self, direction: Floats, frequency_hz: Floats) -> Complexes:
         """The voltage in empty space of a unit RHCP wave from each direction."""
         return self.voltage(direction, _UNIT_RHCP_WAVES, frequency_hz)
+
+    def cut_db(self, frequency_hz: float) -> Floats:
+        """The gains of RHCP and LHCP (2, `ZENITH_GRID_DEG`) against the boresight's, as mean power over azimuth."""
+        pattern = self._patterns[np.abs(frequency_hz - _CENTRES_HZ).argmin()]
+        power = np.mean(np.abs(pattern * TURNSTILE) ** 2, axis=0).T
+        return np.asarray(10.0 * np.log10(np.maximum(power / power[0, 0], np.finfo(float).tiny)))
 
     def gain_db(self, direction: Floats, frequency_hz: Floats) -> Floats:
         """The level of a direct signal from each direction, against one on the boresight."""

@@ -68,9 +68,7 @@ class Antex(Section):
     """Chooses an individual calibration."""
 
 
-class AntennaSetup(Section):
-    """The receiving antenna."""
-
+class _Mounted(Section):
     position_m: Point = (0.0, 0.0, 0.0)
     """The phase centre; with `antex`, the antenna reference point."""
     boresight: Direction = Direction()
@@ -80,7 +78,29 @@ class AntennaSetup(Section):
     """`choke-ring`, `survey`, `patch`, `turnstile`, a table, a solver's export, or one of a set of `.DAT` files."""
     lhcp_phase_deg: PhaseByBand = Field(default_factory=dict)
     """Added to the phase of the LHCP response: one number, or one for each band (`L1`, `L2`, `L5`, `L6`)."""
+    back_lobe_db: Annotated[Number, Field(ge=-100, le=0)] | None = None
+    """Replaces the pattern beyond 90° from the boresight by this gain against the boresight's, in both hands."""
     antex: Antex | None = None
     """Where to read the offsets of the phase centre from `position_m`."""
+
+
+class AntennaSetup(_Mounted):
+    """The receiving antenna."""
+
     free: tuple[Literal["position", "position_m", "height_m", "lhcp_phase_deg"], ...] = ()
     """The values that `mustard fit` may refine."""
+
+
+class OtherAntenna(_Mounted):
+    """A further antenna on the platform. A key that is left out has the value that it has in `antenna`."""
+
+    name: str = ""
+    position_m: Point
+    """The phase centre; with `antex`, the antenna reference point."""
+
+    def beside(self, first: AntennaSetup) -> AntennaSetup:
+        """An antenna with a pattern of its own is of another type, and takes only the first one's orientation."""
+        given = self.model_fields_set - {"name"}
+        taken = ("boresight", "rotation_deg") if "pattern" in given else _Mounted.model_fields
+        values = {key: getattr(first, key) for key in taken} | {key: getattr(self, key) for key in given}
+        return AntennaSetup().model_copy(update=values)

@@ -1,16 +1,19 @@
 """The scenario as a whole."""
 
+import math
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
-from mustard.scenario.antenna import AntennaSetup
+from mustard.scenario.antenna import AntennaSetup, OtherAntenna
 from mustard.scenario.base import File, Section
 from mustard.scenario.objects import BuildingMap, SceneObject
 from mustard.scenario.platform import Platform
 from mustard.scenario.receiver import ReceiverSetup
 
 MOST_OBJECTS = 100_000
+MOST_OTHER_ANTENNAS = 15
+SHORTEST_BASELINE_M = 0.01
 
 
 class Tracing(Section):
@@ -22,6 +25,10 @@ class Tracing(Section):
     """Whether edges and corners diffract."""
 
 
+def _antenna_names(others: tuple[OtherAntenna, ...]) -> list[str]:
+    return [other.name or f"antenna {number}" for number, other in enumerate(others, 2)]
+
+
 class Scenario(Section):
     """An antenna, its receiver and what surrounds them."""
 
@@ -31,11 +38,32 @@ class Scenario(Section):
     description: str = ""
     platform: Platform = Platform()
     antenna: AntennaSetup = AntennaSetup()
+    other_antennas: Annotated[tuple[OtherAntenna, ...], Field(max_length=MOST_OTHER_ANTENNAS)] = ()
+    """For the differential errors and the attitude error in `mustard simulate`."""
     receiver: ReceiverSetup = ReceiverSetup()
     tracing: Tracing = Tracing()
     objects: Annotated[tuple[SceneObject, ...], Field(max_length=MOST_OBJECTS)] = ()
     calibration: File | None = None
     """The calibration that `mustard fit` wrote beside this scenario."""
+
+    @field_validator("other_antennas")
+    @classmethod
+    def _are_distinct(cls, others: tuple[OtherAntenna, ...], info: ValidationInfo) -> tuple[OtherAntenna, ...]:
+        places_m = {"antenna": info.data["antenna"].position_m} if "antenna" in info.data else {}
+        for name, other in zip(_antenna_names(others), others, strict=True):
+            if name in places_m:
+                raise ValueError(f"two antennas are called '{name}'")
+            for earlier, place_m in places_m.items():
+                if math.dist(place_m, other.position_m) < SHORTEST_BASELINE_M:
+                    raise ValueError(f"'{name}' is in the same place as '{earlier}'")
+            places_m[name] = other.position_m
+        return others
+
+    @property
+    def other_antenna_setups(self) -> dict[str, AntennaSetup]:
+        """By name, with what they take from `antenna`."""
+        others = self.other_antennas
+        return {name: other.beside(self.antenna) for name, other in zip(_antenna_names(others), others, strict=True)}
 
     @property
     def maps(self) -> dict[int, BuildingMap]:

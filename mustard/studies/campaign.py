@@ -1,6 +1,6 @@
 """What a study observes: the place, the times, the orbits, and the satellites that are up."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from mustard.arrays import Bools, Floats, Ints, Labels
 from mustard.errors import InputError, Remarks
 from mustard.motion.platform import Motion
 from mustard.orbits.catalogue import Orbits
+from mustard.scenario.antenna import AntennaSetup
 from mustard.scenario.loading import revise
 from mustard.scenario.model import Scenario
 from mustard.scenario.platform import Position
@@ -44,6 +45,14 @@ class View:
         """Evenly spaced epochs, no more than so many."""
         epochs = np.unique(self.sky.epoch)
         return self.select(np.isin(self.sky.epoch, epochs[:: -(-len(epochs) // most_epochs)]))
+
+    def moved(self, present: AntennaSetup, other: AntennaSetup) -> "View":
+        """From another place on the platform. That turns no satellite's direction."""
+        poses = self.sky.poses
+        shift_m = poses.ecef_from_scene @ np.subtract(other.position_m, present.position_m)
+        velocity_m_s = poses.velocity_ecef_m_s + np.nan_to_num(np.cross(poses.turning_ecef_rad_s, shift_m))
+        shifted = replace(poses, position_ecef_m=poses.position_ecef_m + shift_m, velocity_ecef_m_s=velocity_m_s)
+        return replace(self, sky=replace(self.sky, poses=shifted))
 
     def by_epoch(self) -> list[Ints]:
         return np.split(np.arange(len(self)), np.flatnonzero(np.diff(self.sky.epoch)) + 1)

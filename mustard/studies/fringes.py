@@ -117,5 +117,5 @@ def _blame(parts: Ints, harm: Floats, link: Ints, count: int) -> Ints:
     blame, kinds = np.full(count, -1), parts.max(initial=0) + 1
     pairs, pair = np.unique(link[ray] * kinds + parts[ray, step], return_inverse=True)
     owner, part = np.divmod(pairs, kinds)
-    blame[owner] = part[_strongest(np.bincount(pair, harm[ray]), owner, count)[owner]]
+    blame[owner] = part[_strongest(np.bincount(pair, harm[ray]).astype(np.float64), owner, count)[owner]]
     return blame

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
@@ -14,7 +14,8 @@ from mustard.prediction import Predictor
 from mustard.scenario.antenna import AntennaSetup
 from mustard.scenario.model import Scenario
 from mustard.studies.campaign import View
-from mustard.studies.observables import QUANTITIES, Receiver, is_combination, rms
+from mustard.studies.observables import QUANTITIES, Errors, Receiver, is_combination, rms
+from mustard.studies.solutions import Ranges, ranging, solve
 
 MOST_CANDIDATES = 20_000
 
@@ -28,6 +29,8 @@ class Observable(NamedTuple):
     combined: bool
     lost_cost: float
     """The error that a lost satellite counts as, unless the user says: some three times that of an ordinary site."""
+    of_position: bool = False
+    """The RMS is of the position that is solved from these ranges, in three dimensions."""
 
 
 OBSERVABLES = {
@@ -36,6 +39,10 @@ OBSERVABLES = {
     "cn0": Observable("C/N0", "cn0_db", "dB", False, 4.0),
     "if-code": Observable("ionosphere-free code", "code_m", "m", True, 3.0),
     "if-carrier": Observable("ionosphere-free carrier", "carrier_m", "m", True, 0.045),
+    "position": Observable("position from the code", "code_m", "m", False, 2.0, True),
+    "if-position": Observable("position from the ionosphere-free code", "code_m", "m", True, 6.0, True),
+    "carrier-position": Observable("position from the carrier", "carrier_m", "m", False, 0.03, True),
+    "if-carrier-position": Observable("position from the ionosphere-free carrier", "carrier_m", "m", True, 0.09, True),
 }
 
 
@@ -109,7 +116,7 @@ class Assessment:
     """By quantity, then by signal or combination, over the satellites in view."""
     observable_rms: float
     lost_share: float
-    """Of the satellites above the mask, those that are blocked or too weak to track."""
+    """Of the satellites above the mask, those that are blocked or too weak to track, or that give no position."""
     score: float
     """√(RMS² + lost share × cost²): lower is better, and losing sky never helps. Infinite with no sky at all."""
     warnings: list[str]
@@ -118,20 +125,23 @@ class Assessment:
 def assess(
     scenario: Scenario, view: View, receiver: Receiver, observable: Observable, antenna: AntennaSetup
 ) -> Assessment:
-    """Score one candidate. The view is the scenario's own: moving the antenna turns no satellite's direction."""
-    poses = view.sky.poses
-    shift_m = poses.ecef_from_scene @ np.subtract(antenna.position_m, scenario.antenna.position_m)
-    velocity_m_s = poses.velocity_ecef_m_s + np.nan_to_num(np.cross(poses.turning_ecef_rad_s, shift_m))
-    shifted = replace(poses, position_ecef_m=poses.position_ecef_m + shift_m, velocity_ecef_m_s=velocity_m_s)
-    sky = replace(view.sky, poses=shifted)
-    predictor = Predictor(scenario.model_copy(update={"antenna": antenna}))
-    errors = receiver.errors(predictor, replace(view, sky=sky))
-    scored = [one for name, one in errors.items() if is_combination(name) == observable.combined]
-    level = rms(np.concatenate([getattr(one, observable.quantity)[one.in_view] for one in scored]))
-    lost_share = 1.0 - float(np.concatenate([one.in_view for one in scored]).mean())
+    """Score one candidate. The view is that of the scenario's own antenna."""
+    view, predictor = view.moved(scenario.antenna, antenna), Predictor(scenario.model_copy(update={"antenna": antenna}))
+    errors = receiver.errors(predictor, view)
+    level, lost_share = _level_and_loss(view, errors, observable)
     score = math.sqrt(level**2 + lost_share * observable.lost_cost**2) if lost_share < 1.0 else math.inf
     table = {quantity: {name: one.rms(quantity) for name, one in errors.items()} for quantity in QUANTITIES}
-    return Assessment(antenna, table, level, lost_share, score, predictor.warnings(sky.poses))
+    return Assessment(antenna, table, level, lost_share, score, predictor.warnings(view.sky.poses))
+
+
+def _level_and_loss(view: View, errors: dict[str, Errors], observable: Observable) -> tuple[float, float]:
+    if observable.of_position:
+        fixes = solve(view, errors, Ranges(observable.quantity, observable.combined))
+        above = sum(len(one.rows) for one in ranging(errors, observable.combined).values())
+        return fixes.rms_m, 1.0 - float(fixes.satellites[fixes.solved].sum()) / above
+    scored = [one for name, one in errors.items() if is_combination(name) == observable.combined]
+    level = rms(np.concatenate([getattr(one, observable.quantity)[one.in_view] for one in scored]))
+    return level, 1.0 - float(np.concatenate([one.in_view for one in scored]).mean())
 
 
 def ranked(assessments: Sequence[Assessment], present: AntennaSetup) -> list[Assessment]:

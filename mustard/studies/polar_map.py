@@ -179,9 +179,11 @@ def _cells(
 
 
 def _around(centre: Errors, found: Fringes, signal: int) -> Fringes:
-    resolved, mean, variance, blame = (column[..., signal, :] for column in found)
+    resolved, mean, variance = found.resolved[signal], found.mean[:, signal], found.variance[:, signal]
     at_centre = np.array([getattr(centre, quantity) for quantity in QUANTITIES])
-    return Fringes(resolved, np.where(resolved, at_centre, mean), np.where(resolved, 0.0, variance), blame)
+    return Fringes(
+        resolved, np.where(resolved, at_centre, mean), np.where(resolved, 0.0, variance), found.blame[signal]
+    )
 
 
 def _combined(first: Fringes, second: Fringes, weight: float) -> Fringes:

@@ -1,3 +1,4 @@
+import re
 import tracemalloc
 
 import numpy as np
@@ -84,6 +85,7 @@ def test_local_processes_and_a_cluster_give_the_results_of_one_process(tmp_path)
         (["--pattern", "chokering"], "did you mean 'choke-ring'"),
         (["--observable", "if-code", "--signals", "G1C"], "needs two signals"),
         (["--observable", "carier"], "did you mean 'carrier'"),
+        (["--max-error", "0"], "more than 0"),
     ],
 )
 def test_bad_bounds_are_refused(tmp_path, options, message):
@@ -115,3 +117,23 @@ def test_too_large_a_grid_is_refused_before_it_is_built():
         assert tracemalloc.get_traced_memory()[1] < 10e6
     finally:
         tracemalloc.stop()
+
+
+def test_the_largest_back_lobe_over_a_mirror_is_that_of_the_closed_form(tmp_path):
+    antenna = {"position_m": [0, 0, 2], "pattern": "turnstile"}
+    scene = scenario_file(tmp_path, {"shape": "ground"}, antenna=antenna, receiver={"preset": "ideal"})
+    options = ["--signals", "G1C", *BRIEF, "-o", tmp_path]
+    study("simulate", scene, *options)
+    sin_el = np.sin(np.radians(columns(tmp_path / "series.csv")["scene_el_deg"]))
+    # A weak ray, Δ longer, causes Δ a cos kΔ; a is the back lobe over the turnstile's gain of (1 + sin el) / 2.
+    per_lobe_m = 4 * sin_el * np.cos(2 * np.pi * 4 * sin_el / 0.190294) * 2 / (1 + sin_el)
+    said = study("place", scene, "--height", "2", "--max-error", 0.02, *options)
+    level_db = float(re.search(r"largest back lobe that meets it is (\S+) dB", said)[1])
+    assert level_db == pytest.approx(20 * np.log10(0.02 / np.sqrt(np.mean(per_lobe_m**2))) - 0.1, abs=0.12)
+    assert "0.02 m RMS is met by none of the 1 candidates" in said
+
+
+def test_no_back_lobe_helps_against_a_wall_and_any_will_do_in_empty_space(tmp_path):
+    options = ["--height", "2", "--max-error", 0.01, "--hours", 2, "--step", 900, "-o", tmp_path]
+    assert "no back lobe meets it" in study("place", scenario_file(tmp_path, WALL), *options)
+    assert "any back lobe meets it" in study("place", scenario_file(tmp_path), *options)

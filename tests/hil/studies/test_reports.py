@@ -8,9 +8,9 @@ MARKUP = "<img src=x onerror=alert(1)>"
 @pytest.mark.parametrize(
     ("command", "figures"),
     [
-        (["simulate", "--hours", 2, "--step", 600], 10),
+        (["simulate", "--hours", 2, "--step", 600], 18),
         (["skymap", "--cell", 5], 4),
-        (["place", "--height", "2,4", "--pattern", "patch,survey", "--hours", 2, "--step", 600], 3),
+        (["place", "--height", "2,4", "--pattern", "patch,survey", "--max-error", 1, "--hours", 2, "--step", 600], 4),
     ],
 )
 def test_a_report_draws_offline_and_keeps_names_as_text(page, tmp_path, command, figures):

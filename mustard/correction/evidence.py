@@ -72,7 +72,8 @@ class Evidence:
 
         odds = np.exp(np.clip(np.nan_to_num((loss_db - _EVEN_LOSS_DB) / _LOSS_SCALE_DB), *_LOG_ODDS))
         by_scene, by_more = hidden * (1 - sketchiness * _OPEN_AFTER_ALL), (1 - hidden) * sketchiness * _HIDDEN_BY_MORE
-        chance = np.column_stack([1 - by_scene - by_more, by_scene * odds, by_more * odds])
+        # Nothing but its weakness speaks for an obstacle that the scene lacks, so strength all but rules one out.
+        chance = np.column_stack([1 - by_scene - by_more, by_scene * odds, by_more * odds * np.minimum(odds, 1) ** 2])
         chance /= chance.sum(axis=1, keepdims=True)
 
         detour_m = np.array([0.0, _DETOUR_M, _DETOUR_M])

@@ -13,6 +13,8 @@ from mustard.tracing.tracer import Tracer
 
 _HEIGHT_PER_LEVEL = 2.0
 """A position from satellites errs about twice as much in height as along a level axis."""
+_STREET_SHARE = 0.1
+"""The ground under a vehicle has at least this share of the model's largest sigma: a street has a camber and kerbs."""
 _PAIRS = 16
 _WAYS_OUT = np.array([[0.0, 0.0, 1.0], [1.0, 0.0, 0.0], [-1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, -1.0, 0.0]])
 """A point that sees the sky in none of these directions is inside something."""
@@ -24,7 +26,7 @@ def _normal_points() -> Floats:
     level = np.sqrt(-2 * np.log(1 - share)) * np.exp(1j * np.arange(_PAIRS) * math.pi * (3 - math.sqrt(5)) / 2)
     height = np.array([NormalDist().inv_cdf(one) for one in share])[np.arange(_PAIRS) * 7 % _PAIRS]
     points = np.column_stack([level.real, level.imag, height])
-    return np.concatenate([points, -points]) / np.sqrt(np.mean(points**2, axis=0))
+    return np.asarray(np.concatenate([points, -points]) / np.sqrt(np.mean(points**2, axis=0)))
 
 
 _POINTS = _normal_points()
@@ -37,13 +39,14 @@ class Doubt:
         self._antenna_m = antenna_m
         objects = scenario.objects
         self._sigma_m = np.array([*(body.sigma_m for body in objects), 0.0])
+        is_street = [body.shape == "ground" and scenario.platform.on_ground for body in objects]
+        self._sigma_m = np.maximum(self._sigma_m, np.append(is_street, False) * _STREET_SHARE * self._sigma_m.max())
         self._on_site = np.array([*(body.fixed_to == "site" for body in objects), False])
         """By object, and last for none."""
         self._pose_axes = np.array([1.0, 1.0, 0.0 if scenario.platform.on_ground else _HEIGHT_PER_LEVEL])
         # A ground casts no shadow, and matters only where the antenna might be taken to lie under it.
-        is_still = [one.shape == "ground" and scenario.platform.on_ground for one in objects]
         kinds = [
-            (False, 0.0) if is_still[n] else (one.fixed_to == "site", one.sigma_m) for n, one in enumerate(objects)
+            (False, 0.0) if is_street[n] else (one.fixed_to == "site", one.sigma_m) for n, one in enumerate(objects)
         ]
         self._alike = {kind: np.array([own == kind for own in kinds]) for kind in kinds}
         self.model_sigma_m = float(self._sigma_m.max())

@@ -28,6 +28,8 @@ _DETOUR_M = 10.0
 """The mean and the deviation of a blocked signal's error, where the scene has no ray for it."""
 _STRONG_SIGMA_M, _TENFOLD_DB = 1.0, 12.0
 """What a sketch leaves in the code of a signal as strong as at the zenith, and the loss that makes that tenfold."""
+_WEAKEST_DB = 24.0
+"""Errors grow no further with a greater loss."""
 _CARRIER_PER_CODE = 0.005
 _EVEN_LOSS_DB, _LOSS_SCALE_DB, _LOG_ODDS = 8.0, 2.5, (-2.5, 4.0)
 """At the first loss a signal is as likely with a direct path as without. The log-odds change by 1 over the second, and
@@ -82,7 +84,7 @@ class Evidence:
         means_m[:, DIRECT] -= np.nan_to_num(scene.code_per_db_m[:, DIRECT] * (loss_db + scene.level_db[:, DIRECT]))
         code_m = np.vecdot(chance, means_m)
         spreads_m2 = _in_each_case(scene.code_variance_m2, detour_m**2) + (means_m - code_m[:, None]) ** 2
-        weakness_db = np.nan_to_num(lasting_db, nan=_UNKNOWN_LOSS_DB) - gain_db
+        weakness_db = np.minimum(np.nan_to_num(lasting_db, nan=_UNKNOWN_LOSS_DB) - gain_db, _WEAKEST_DB)
         lacking_m2 = sketchiness * (_STRONG_SIGMA_M * 10 ** (weakness_db / _TENFOLD_DB)) ** 2
         phase_rad, phase_rad2 = _phase_moments(np.vecdot(chance, _in_each_case(scene.phasor, np.array([1, 0, 0]))))
         per_rad_m = SPEED_OF_LIGHT_M_S / (2 * np.pi * observations.frequency_hz)

@@ -85,7 +85,7 @@ class Tracer:
         rays = np.array(np.broadcast_arrays(start_m, direction), np.float64, order="C")
         hidden = np.empty(rays.shape[1:-1], np.bool_)
         scene = blocking_only(self._scene, objects[self._bodies.owner[:-1]])
-        find_hidden(scene, *rays.reshape(2, -1, 3), hidden.reshape(-1))
+        find_hidden(scene, rays[0].reshape(-1, 3), rays[1].reshape(-1, 3), hidden.reshape(-1))
         return hidden
 
     def _search(self, directions: Floats, first: Ints, blocked: Bools, room: Ints) -> Found:

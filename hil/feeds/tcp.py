@@ -7,7 +7,6 @@ and sends on whatever a socket did not take at once.
 import math
 import selectors
 import socket
-import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -16,6 +15,7 @@ from dataclasses import dataclass, field
 
 from hil.feeds.access import LARGEST_REQUEST_BYTES, REQUEST_PATIENCE_S, Endpoint, listen
 from hil.feeds.feed import Feed, FeedStatus
+from hil.feeds.spool import Spool
 
 MOST_CLIENTS = 64
 LARGEST_BACKLOG_BYTES = 1 << 20
@@ -50,6 +50,8 @@ class _Client:
     second_catch_up: bytes = b""
     replayed_bytes: int | None = None
     """Its place in the spool; None if it gets what is published as it comes."""
+    unspooled: bytearray = field(default_factory=bytearray)
+    """What follows a spool that could not grow."""
     talks: bool = True
     """False once it has closed its sending side. It may still be listening."""
     events: int = 0
@@ -79,7 +81,7 @@ class TcpFeed(Feed):
         self._listener, self.endpoint = listen(endpoint)
         self.status = FeedStatus(name, f"tcp://{self.endpoint}")
         self._handshake, self._most_clients = handshake, most_clients
-        self._spool = tempfile.TemporaryFile() if from_start_s else None  # noqa: SIM115
+        self._spool = Spool() if from_start_s else None
         self._from_start_s, self._first_at = from_start_s, math.inf
         self._clients: list[_Client] = []
         self._lock = threading.Lock()
@@ -99,11 +101,13 @@ class TcpFeed(Feed):
             self.status.published_bytes += len(data)
             if self._spool:
                 self._first_at = min(self._first_at, time.monotonic())
-                self._spool.seek(0, 2)
-                self._spool.write(data)
+                self._spool.append(data)
+                self.status.problem = self._spool.problem
             for client in [client for client in self._clients if client.streams]:
                 if client.replayed_bytes is None:
                     client.queue(data)
+                elif self._spool and self._spool.problem:
+                    client.unspooled += data
                 if ends_epoch:
                     # RTKLIB dates broadcast messages by the last epoch, and ignores some until it has seen one.
                     client.queue(client.second_catch_up)
@@ -194,7 +198,8 @@ class TcpFeed(Feed):
         client.backlog += reply.head
         self.status.refused_clients += reply.refuses
         self.status.clients += reply.streams
-        if reply.streams and self._spool and time.monotonic() - self._first_at < self._from_start_s:
+        is_in_time = time.monotonic() - self._first_at < self._from_start_s
+        if reply.streams and is_in_time and self._spool and not self._spool.problem:
             client.replayed_bytes = 0
         elif reply.streams:
             client.second_catch_up = self.catch_up
@@ -213,7 +218,7 @@ class TcpFeed(Feed):
             self._remove(client)
             return
         self._refill(client)
-        if len(client.backlog) > LARGEST_BACKLOG_BYTES:
+        if len(client.backlog) + len(client.unspooled) > LARGEST_BACKLOG_BYTES:
             self.status.dropped_clients += 1
             self._remove(client)
         elif client.backlog or client.streams:
@@ -223,9 +228,10 @@ class TcpFeed(Feed):
 
     def _refill(self, client: _Client) -> None:
         if self._spool and client.replayed_bytes is not None and not client.backlog:
-            self._spool.seek(client.replayed_bytes)
-            block = self._spool.read(_BLOCK_BYTES)
+            block = self._spool.read(client.replayed_bytes, _BLOCK_BYTES)
             client.replayed_bytes += len(block)
+            if self._spool.problem and not block:
+                block, client.replayed_bytes, client.unspooled = bytes(client.unspooled), None, bytearray()
             client.queue(block)
 
     def _watch(self, client: _Client) -> None:

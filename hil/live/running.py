@@ -18,7 +18,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def log(text: str) -> None:
-    with suppress(OSError):  # a closed log is no reason to stop the feed
+    with suppress(OSError):  # a closed log, or one on a full disk, is no reason to stop the feed
         console.warn([text])
 
 
@@ -37,8 +37,9 @@ def run(service: Service, tick: Callable[[], None] | None = None) -> None:
     _give_large_arrays_back()
     try:
         with closing(service):
-            for name, address in service.addresses.items():
-                console.say(f"{name:<7}{address}")
+            with suppress(OSError):  # as for the log
+                for name, address in service.addresses.items():
+                    console.say(f"{name:<7}{address}")
             service.start()
             # A full collection would walk through all that the imports and the compiler left, and delay an epoch.
             gc.freeze()

@@ -1,6 +1,9 @@
+import errno
+import io
 import math
 import random
 import socket
+import tempfile
 from contextlib import closing
 
 import pytest
@@ -72,6 +75,35 @@ def test_a_late_client_of_a_log_gets_it_from_the_start_and_a_stalled_one_does_no
         with connect(feed.endpoint.port):
             wait_for(lambda: feed.status.dropped_clients == 1 and feed.is_drained())
     assert late.whole() == log
+
+
+@pytest.mark.parametrize("room_bytes", [None, 0, 650_000], ids=["no file", "no byte", "full midway"])
+def test_a_full_disk_costs_the_clients_of_a_log_nothing(monkeypatch, room_bytes):
+    class Filling(io.BytesIO):
+        def __init__(self, buffering):
+            if room_bytes is None:
+                raise OSError(errno.ENOSPC, "No space left on device")
+
+        def write(self, data):
+            if self.tell() >= room_bytes:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return super().write(data[: room_bytes - self.tell()])
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", Filling)
+    blocks = [random.Random(seed).randbytes(100_000) for seed in range(9)]
+    with closing(TcpFeed("raw", Endpoint(0), from_start_s=math.inf)) as feed, connect(feed.endpoint.port) as slow:
+        wait_for(lambda: feed.status.clients == 1)
+        (quick,) = joined(feed)
+        for block in blocks:
+            feed.publish(block)
+        with slow.makefile("rb") as stream:
+            assert stream.read(900_000) == b"".join(blocks)
+        feed.catch_up = b"<orbits>"
+        (late,) = joined(feed)
+        feed.publish(b"end")
+        wait_for(feed.is_drained)
+        assert "No space left" in feed.status.problem
+    assert (quick.whole(), late.whole()) == (b"".join(blocks) + b"end", b"<orbits>end")
 
 
 def test_a_client_that_joins_a_log_too_late_for_its_start_is_greeted_instead():

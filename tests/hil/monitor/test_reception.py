@@ -9,6 +9,7 @@ from drivers.streams.logs import read_log
 from drivers.ubx.rawx import RawxEncoder
 from hil.live.journal import Rhythm
 from hil.monitor.window import Window
+from mustard.links import satellite_numbers
 from mustard.orbits.catalogue import Orbits
 from tests.support.live import RAWX, SFRBX, joined, play, virtual_epochs, wall
 from tests.support.streams import sentence
@@ -40,12 +41,19 @@ def rewritten(epochs, change):
 @pytest.mark.parametrize(("rms_m", "grade"), [(0.0, "good"), (0.7, "fair"), (2.0, "poor")])
 def test_a_known_ripple_on_the_code_is_measured_and_graded(clean, watched, rms_m, grade):
     def rippled(epoch, number):
-        return replace(epoch, code_m=epoch.code_m + np.sqrt(2) * rms_m * np.sin(2 * np.pi * number / 25))
+        turns = number / 25 + 0.382 * satellite_numbers(epoch.link)  # each satellite's fringes have their own phase
+        return replace(epoch, code_m=epoch.code_m + np.sqrt(2) * rms_m * np.sin(2 * np.pi * turns))
 
     noise_m = watched(joined(clean)).survey.reception(fresh=True).observed_rms_m
     reception = watched(rewritten(clean, rippled)).survey.reception(fresh=True)
     assert reception.observed_rms_m == pytest.approx(np.hypot(rms_m, noise_m), rel=0.05)
     assert (reception.grade, reception.residual_rms_m) == (grade, None)
+
+
+def test_a_ripple_that_all_satellites_share_is_named_as_the_receivers_and_is_no_multipath(clean, watched):
+    played = watched(rewritten(clean, lambda epoch, number: replace(epoch, code_m=epoch.code_m + np.sin(number / 4))))
+    assert played.survey.reception(fresh=True).grade == "good"
+    assert any("drifts against its phase" in line for line in played.service.status().notices)
 
 
 def test_weak_signals_and_an_empty_sky_are_poor(clean, watched):

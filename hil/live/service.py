@@ -3,7 +3,6 @@
 import socket
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
@@ -21,6 +20,7 @@ from hil.feeds.feed import Feed
 from hil.live.dating import now_s, stream_date_s
 from hil.live.diagnostics import Diagnostics
 from hil.live.engine import Engine, EpochResult
+from hil.live.installer import Installer
 from hil.live.intake import Intake, Pacer
 from hil.live.journal import Journal
 from hil.live.loop import Loop
@@ -29,18 +29,12 @@ from hil.live.outgoing import Outgoing
 from hil.live.outlets import Outlets
 from hil.live.relay.relay import Relay
 from hil.live.settings import Settings
-from hil.live.siting import SiteFinder
 from hil.live.status import CalibrationStatus, GuardStatus, Latency, SourceStatus, Stage, Status
-from hil.live.warm_up import warm_up
 from hil.output.files import Outputs
 from hil.output.provenance import scenario_files
-from mustard.correction.corrector import Corrector
-from mustard.delivery.onto_base import Transfer
-from mustard.errors import InputError, Remarks
-from mustard.gpstime import DAY_S, iso
-from mustard.motion.settling import lacks_site, unsettled
+from mustard.errors import InputError
+from mustard.gpstime import iso
 from mustard.orbits.catalogue import Orbits
-from mustard.scenario.model import Scenario
 
 _REVIEW_STEP_S = 0.5
 _POLL_S = 0.02
@@ -96,9 +90,7 @@ class Service:
             supervisor.before_hanging_up = self._finish_relaying
         self._diagnostics = Diagnostics(self._loop, self._store.orbits, is_live=not source.is_recording)
         self.keeper: Keeper | None = None
-        given = settings.scenario
-        self._site_finder = SiteFinder(given, self.engine) if given and lacks_site(given) else None
-        self._prepared: deque[tuple[Corrector | None, Transfer | None]] = deque(maxlen=1)
+        self.installer = Installer(settings, self.engine, self._store.orbits, self.journal, self._relay)
         self._loop.subscribers[:0] = [outlets.send_position] if outlets.nmea else []
         self._loop.subscribers += [self._note_epoch, self._diagnostics.note_epoch]
         self.stopping, self._ended = threading.Event(), threading.Event()
@@ -107,7 +99,7 @@ class Service:
         self._thread = threading.Thread(target=self._run, name="loop", daemon=True)
         self._fault: Exception | None = None
         self._http_server: Callable[[socket.socket], AbstractContextManager[object]] | None = None
-        self._has_tracked, self._doubted_s = False, -np.inf
+        self._has_tracked = False
         self._started_at = self._reviewed_at = time.monotonic()
         self.asked_at = self._started_at
         """When the last HTTP request came, by the monotonic clock."""
@@ -158,25 +150,6 @@ class Service:
         """Have the source's bytes as they came, a frame at a time, each before the epoch that it belongs to."""
         self._loop.frame_subscribers.append(subscriber)
 
-    def recalibrate(self, site: Scenario | None) -> None:
-        """Correct with this site from the next epoch on. The calling thread does the loading and the compiling."""
-        corrector = Corrector(site, self.settings.use) if site else None
-        transfer = Transfer(site, self.settings.use, self._store.orbits) if site and self._relay else None
-        warm_up(corrector)
-        if transfer:
-            transfer.warm_up()
-        self._prepared.append((corrector, transfer))
-
-    def take_up(self) -> None:
-        """What `recalibrate` has prepared. Only in the loop's thread, between two epochs."""
-        if self._prepared:
-            corrector, transfer = self._prepared.pop()
-            self.engine.install(corrector)
-            if self._relay:
-                self._relay.install(transfer)
-            for caveat in corrector.predictor.remarks if corrector else ():
-                self.journal.say_once(caveat)
-
     def start(self) -> None:
         """Returns when all is compiled. The source is read from the first moment, and its bytes wait."""
         self._intake.start()
@@ -184,12 +157,10 @@ class Service:
             self._stack.enter_context(self._http_server(self._outlets.http_listener))
         for remark in self._store.orbits.remarks:
             self.journal.say(str(remark))
-        if self._site_finder and (given := self.settings.scenario):
-            warm_up(Corrector(unsettled(given), self.settings.use))
-        self.recalibrate(None if self.keeper or self._site_finder else self.settings.scenario)
+        self.installer.prepare_the_given()
         if self.keeper:
             self.keeper.start()
-        self.take_up()
+        self.installer.take_up()
         self._outgoing.warm_up()
         self.engine.poses.warm_up()
         if self._relay:
@@ -241,7 +212,7 @@ class Service:
             epochs=replace(self.journal.epochs),
             latency_ms=Latency.of(self.journal.delays_s.copy()),
             guard=GuardStatus(self.settings.guard and bool(scenario or self.keeper), guard.status() if guard else {}),
-            calibration=self._calibration_status(),
+            calibration=CalibrationStatus.of(self.engine.corrector, newest, self.keeper.state if self.keeper else None),
             feeds=[replace(feed.status) for feed in self._feeds],
             awaiting=list(self._diagnostics.sentences.values()),
             notices=list(self.journal.notices.copy()),
@@ -250,14 +221,6 @@ class Service:
             position=self._rtcm.station.position.status if self._rtcm else None,
         )
 
-    def _calibration_status(self) -> CalibrationStatus:
-        corrector, newest = self.engine.corrector, self.newest
-        if not (corrector and corrector.calibration):
-            return CalibrationStatus(self.keeper.state if self.keeper else "none")
-        end_s = corrector.calibration.record.end_s
-        age_s = round(newest.time_s - end_s, 1) if newest else None
-        return CalibrationStatus(self.keeper.state if self.keeper else "fixed", iso(end_s), age_s)
-
     def _run(self) -> None:
         try:
             if self.settings.wait:
@@ -265,7 +228,7 @@ class Service:
                 self._await(lambda: any(feed.status.clients for feed in self._outlets.feeds))
             self._pump()
             self._await(lambda: not (self.keeper and self.keeper.is_busy))
-            self.take_up()
+            self.installer.take_up()
             self._await(self._is_drained)
             parting = time.monotonic() + _PARTING_S
             while not self._is_drained() and time.monotonic() < parting:
@@ -320,27 +283,13 @@ class Service:
             self._loop.decoder.reset(now_s() if follows_clock else None)
         self._diagnostics.restart(state)
 
-    def _settle(self, result: EpochResult) -> None:
-        """A station's site comes with its calibration."""
-        remarks = Remarks()
+    def _note_epoch(self, result: EpochResult) -> None:
+        """Hold the site, and at the start the orbit files, against the data."""
+        observations = result.observations
         try:
-            if self._site_finder and not self.keeper and (site := self._site_finder.settle(result, remarks)):
-                self.recalibrate(site)
+            self.installer.note_epoch(result)
         except InputError as error:
             self._fault = error
-        for remark in remarks:
-            self.journal.say(str(remark))
-
-    def _note_epoch(self, result: EpochResult) -> None:
-        """Hold the orbit files and the calibration against the data: at the start, and the calibration each day."""
-        self._settle(result)
-        self.take_up()
-        corrector, observations = self.engine.corrector, result.observations
-        if corrector and result.pose and not result.pose.problem and abs(result.time_s - self._doubted_s) > DAY_S:
-            self._doubted_s = result.time_s
-            station = replace(observations.station, position_ecef_m=tuple(result.pose.poses.position_ecef_m[0]))
-            for warning in corrector.warnings(station, result.time_s):
-                self.journal.say(warning)
         if self._has_tracked or not len(observations) or not self.settings.nav:
             return
         self._has_tracked = True
@@ -354,7 +303,7 @@ class Service:
 
     def _review(self) -> None:
         self._reviewed_at = time.monotonic()
-        self.take_up()
+        self.installer.take_up()
         problems = [self._intake.recording_problem, *(feed.status.problem for feed in self._feeds)]
         problems += self.keeper.problems if self.keeper else []
         base_link, base_remarks = (self._relay.problem, self._relay.remarks) if self._relay else ("", [])

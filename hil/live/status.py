@@ -9,8 +9,11 @@ import numpy as np
 from drivers.transport.supervisor import Supervisor
 from hil.feeds.feed import FeedStatus
 from hil.feeds.position import PositionStatus
+from hil.live.engine import EpochResult
 from hil.live.journal import EpochCounts
+from mustard.correction.corrector import Corrector
 from mustard.correction.guard import SignalStatus
+from mustard.gpstime import iso
 
 Stage = Literal["compiling", "running", "ended"]
 _PROTOCOLS = "ubx", "rtcm", "nmea"
@@ -86,6 +89,13 @@ class CalibrationStatus:
     """The GPS time of the last training epoch of the calibration in force."""
     age_s: float | None = None
     """From then to the newest epoch."""
+
+    @classmethod
+    def of(cls, corrector: Corrector | None, newest: EpochResult | None, keepers_state: str | None) -> Self:
+        if not (corrector and corrector.calibration):
+            return cls(keepers_state or "none")
+        end_s = corrector.calibration.record.end_s
+        return cls(keepers_state or "fixed", iso(end_s), round(newest.time_s - end_s, 1) if newest else None)
 
 
 @dataclass(frozen=True)

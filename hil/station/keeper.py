@@ -25,8 +25,11 @@ from mustard.correction.storage import load_calibration
 from mustard.errors import InputError
 from mustard.gpstime import DAY_S, iso
 
-_HEAD_START_S, _FASTEST_PACE = 900.0, 2.0
-"""While a duty runs, the stream may gain so much, and go on at this pace. Only a replay is ever held by that."""
+_HEAD_START_S, _LOGS_HEAD_START_S, _FASTEST_PACE = 6 * HOUR_S, 900.0, 30.0
+"""While a duty runs, the stream may gain so much, and go on at this pace. Only a replay is ever held by that.
+
+One on a port is held late, since what waits in the service is not yet recorded. A fit and its trial still end in a day.
+"""
 _LARGE_CALIBRATION_BYTES = 4e6
 """Of its file. Two that are larger would not fit in the service's 300 MB together."""
 _LETTING_GO_S = 2.0
@@ -100,7 +103,9 @@ class Keeper:
             return
         given = Fit(record.end_s, "in force", "it came with --scenario", None, record.start_s, record.end_s, None, 1.0)
         replaced = [old._replace(adopted_s=None).ended(record.end_s, "another --scenario was given")] if old else []
-        self.ledger.enter(*replaced, given, *([] if self.ledger.setups() else [installed(record.start_s, record)]))
+        setups = [] if self.ledger.setups() else [installed(record.start_s, record)]
+        with self._service.journal.surviving("the calibration of --scenario could not be put in force"):
+            self.ledger.enter(*replaced, given, *setups)
 
     def _note_epoch(self, result: EpochResult) -> None:
         clock = self._clock
@@ -112,15 +117,25 @@ class Keeper:
             self._due_s = -math.inf
             if change:
                 self._worker.stop()
-        is_due = not self._now_s - HOUR_S < clock.reached_s < self._due_s
-        if is_due and not self.is_busy and not self._service.stopping.is_set():
-            self._now_s, self._called = clock.reached_s, (clock.run_s, time.monotonic())
-            self._busy.set()
-        run_s, called_at = self._called
-        while self.is_busy and clock.run_s - run_s > _HEAD_START_S + _FASTEST_PACE * (time.monotonic() - called_at):
-            self._service.take_up()
+        if not self.is_busy:
+            self._call_if_due()
+        while self.is_busy and self._is_outrun():
+            self._service.installer.take_up()
             if self._service.stopping.wait(_POLL_S):
                 break
+
+    def _call_if_due(self) -> bool:
+        reached_s = self._clock.reached_s
+        if self._now_s - HOUR_S < reached_s < self._due_s or self._service.stopping.is_set():
+            return False
+        self._now_s, self._called = reached_s, (self._clock.run_s, time.monotonic())
+        self._busy.set()
+        return True
+
+    def _is_outrun(self) -> bool:
+        run_s, called_at = self._called
+        head_start_s = _LOGS_HEAD_START_S if self._service.settings.source.is_recording else _HEAD_START_S
+        return self._clock.run_s - run_s > head_start_s + _FASTEST_PACE * (time.monotonic() - called_at)
 
     def _run(self) -> None:
         while self._busy.wait() and not self._is_closed:
@@ -132,7 +147,8 @@ class Keeper:
             self._trouble = fault and f"the station's daily work failed, and will be tried again: {fault}"
             if fault:
                 self._due_s = self._now_s + min(HOUR_S * 2.0 ** min(self._failures - 1, 5), DAY_S)
-            self._busy.clear()
+            if not self._call_if_due():  # a stream that has run on meanwhile may bring no further epoch
+                self._busy.clear()
             if self._is_closed:
                 break
 
@@ -186,7 +202,7 @@ class Keeper:
 
     def _let_go(self) -> None:
         """Have the loop drop its calibration, so that two are never in memory."""
-        self._service.recalibrate(None)
+        self._service.installer.prepare(None)
         self._in_force, until_s = None, time.monotonic() + _LETTING_GO_S
         while self._service.engine.corrector and time.monotonic() < until_s:
             time.sleep(_POLL_S)
@@ -196,7 +212,7 @@ class Keeper:
             site = self._order.site_of(fit) if fit else None
             if site and site.calibration and site.calibration.stat().st_size > _LARGE_CALIBRATION_BYTES:
                 self._let_go()
-            self._service.recalibrate(site)
+            self._service.installer.prepare(site)
             self._in_force = fit
             if fit and fit.trained_until_s:
                 self._service.journal.say(

@@ -121,7 +121,7 @@ def test_what_is_added_to_the_carrier_neither_starts_nor_stops_with_a_step(rover
             base_wire.send(base[count - 1])
             wait_for(lambda count=count: len(port) == len(b"".join(base[:count])))
             if count == 7:
-                service.recalibrate(None)
+                service.installer.prepare(None)
         assert service.status().base.epochs_passed_through >= 4
     assert 0.008 < carrier_steps_m(b"".join(base), port).max() <= 0.01
 

@@ -2,6 +2,8 @@
 
 import gzip
 import shutil
+import sqlite3
+import threading
 import weakref
 
 import psutil
@@ -14,10 +16,13 @@ from drivers.streams.logs import read_log
 from drivers.transport.source import source_for
 from hil.live.status import CalibrationStatus
 from hil.station import keeper
+from hil.station.duties import attend
 from hil.station.folder import occupying
 from hil.station.keeper import Keeper
 from hil.station.ledger import Change, Ledger
+from hil.station.recorder import Recorder
 from hil.station.recordings import recordings
+from hil.station.worker import Worker
 from mustard.gpstime import DAY_S
 from mustard.observations import Station
 from mustard.scenario.loading import dump_scenario, load_scenario
@@ -48,7 +53,7 @@ def as_msm(epoch):
 
 
 def test_a_log_played_at_once_into_an_empty_folder_is_recorded_and_calibrates_itself(tmp_path):
-    data = b"".join(epochs(0) + epochs(1)[: 3 * HOUR])
+    data = b"".join(epochs(0) + epochs(1)[: 4 * HOUR])
     (log := tmp_path / "log.ubx").write_bytes(data)
     with occupying(tmp_path / "base") as folder:
         played = play(log, UNKNOWN, lambda service: Keeper(service, folder), station=folder.path)
@@ -99,6 +104,38 @@ def test_a_live_stream_waits_for_no_fit_and_outlives_its_crash(tmp_path):
         assert service.status().calibration.state == "recording"
 
 
+@pytest.mark.parametrize(("sent_h", "passed_h"), [(3, 3), (9, 6)], ids=["pauses", "runs on"])
+def test_a_fast_replay_gains_hours_on_a_slow_fit_but_no_day_and_is_calibrated_even_if_it_pauses(
+    calibrated, monkeypatch, sent_h, passed_h
+):
+    ledger, go_on, stream = Ledger(calibrated.database), threading.Event(), epochs(1)[: sent_h * HOUR]
+    recordings(calibrated)[-1].path.unlink()
+    ledger.enter(ledger.fits()[0]._replace(state="on trial", tried_until_s=None, adopted_s=None))
+    flush = Recorder.flush
+    # The keeper's first step, which so takes as long as a fit on a busy computer.
+    monkeypatch.setattr(Recorder, "flush", lambda *given, **named: go_on.wait(60) and flush(*given, **named))
+    monkeypatch.setattr(Worker, "run", lambda worker, order, say, is_called_off: attend(order, say) or "")
+    monkeypatch.setattr(keeper, "_FASTEST_PACE", 0.0)
+    with wired(None, station=calibrated.path) as (service, wire, results):
+        wire.send(b"".join(stream))
+        wait_for(lambda: len(results) >= passed_h * HOUR)
+        go_on.set()
+        wait_for(lambda: len(results) == len(stream) and service.status().calibration.trained_until)
+    assert ledger.fits()[0].adopted_s == pytest.approx(START_S + DAY_S + passed_h * 3600, abs=200)
+
+
+def test_a_full_disk_at_the_start_stops_no_feed(calibrated, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise sqlite3.OperationalError("database or disk is full")
+
+    site = load_scenario(next(calibrated.calibrations.glob("*.yaml")))
+    monkeypatch.setattr(Ledger, "enter", refuse)
+    with wired(site, station=tmp_path / "new") as (service, wire, results):
+        wire.send(b"".join(epochs(1)[:2]))
+        wait_for(lambda: len(results) == 2)
+        assert "disk is full" in "".join(service.status().notices)
+
+
 def test_another_antenna_starts_afresh_and_the_old_calibration_is_kept(calibrated):
     stream, ledger = epochs(1)[2 * HOUR :], Ledger(calibrated.database)
     named = [
@@ -129,8 +166,8 @@ def test_a_large_calibration_is_loaded_only_when_the_old_one_has_gone(calibrated
     monkeypatch.setattr(keeper, "_LARGE_CALIBRATION_BYTES", 0)
     ledger, held = Ledger(calibrated.database), []
     with wired(None, station=calibrated.path) as (service, wire, results):
-        old, recalibrate = weakref.ref(service.engine.corrector), service.recalibrate
-        service.recalibrate = lambda site: (held.append(old() is not None), recalibrate(site))
+        old, prepare = weakref.ref(service.engine.corrector), service.installer.prepare
+        service.installer.prepare = lambda site: (held.append(old() is not None), prepare(site))
         ledger.enter(ledger.fits()[0]._replace(note="as if it were another"))
         wire.send(epochs(1)[2 * HOUR])
         wait_for(lambda: results and not service.keeper.is_busy and service.engine.corrector)

@@ -12,7 +12,7 @@ from pydantic import ConfigDict
 
 from mustard.arrays import Bools, Floats, Ints
 from mustard.meshing.bounding import TUBE, Round
-from mustard.meshing.preparation import Leftovers, Prepared, as_drawn, prepared
+from mustard.meshing.preparation import NOTHING, Leftovers, Prepared, as_drawn, prepared
 from mustard.meshing.tessellation import Tessellation
 from mustard.meshing.walls import Wall, as_sheets, nearer_skins, thin_walls
 from mustard.scenario.meshes import Drawing
@@ -87,7 +87,7 @@ def _model(drawing: Drawing, scale: float) -> _Model:
 @lru_cache(maxsize=128)
 def _prepared(model: _Model, skins: tuple[int, ...] | None, most_facets: int) -> Prepared:
     if not len(model.mesh):
-        return Prepared([], [], Leftovers(np.zeros(0), np.zeros(0)))
+        return NOTHING
     return as_drawn(model.mesh) if skins is None else prepared(as_sheets(model.mesh, model.walls, skins), most_facets)
 
 
@@ -99,7 +99,7 @@ def _prepared_for(body: Mesh, antenna_m: Floats) -> Prepared:
 
 def _pieces(body: Mesh, antenna_m: Floats) -> Iterator[tuple[Body, int]]:
     """Each in scene axes, with its label."""
-    faces, rounds, _ = _prepared_for(body, antenna_m)
+    faces, rounds, lips, _ = _prepared_for(body, antenna_m)
     turn, shared = body.scene_from_file, {key: getattr(body, key) for key in Body.model_fields}
     surfaces = [shared | {"material": material} for material in body.label_materials()]
     for sides_m, counts, solid, label in faces:
@@ -108,6 +108,14 @@ def _pieces(body: Mesh, antenna_m: Floats) -> Iterator[tuple[Body, int]]:
     for shape in rounds:
         placed = shape._replace(ends_m=shape.ends_m @ turn.T + body.offset_m, toward=turn @ shape.toward)
         yield _round_body(placed, antenna_m, surfaces[shape.label]), shape.label
+    for lip in lips:
+        if share := lip.reflectivity(in_own_axes(body, antenna_m)):
+            ring_m = lip.corners_m[[[0, 1], [1, 2], [2, 3], [3, 0]]] @ turn.T + body.offset_m
+            surface = surfaces[lip.label] | {"reflectivity": share * body.reflectivity, "diffracts": False}
+            yield (
+                Flats.model_construct(sides_m=ring_m, counts=np.array([4]), solid=np.array([lip.solid]), **surface),
+                lip.label,
+            )
 
 
 def _round_body(shape: Round, antenna_m: Floats, surface: dict[str, Any]) -> Sphere | Cylinder:

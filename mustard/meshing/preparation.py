@@ -8,6 +8,7 @@ from mustard.arrays import Bools, Floats, Ints
 from mustard.meshing.bounding import Round
 from mustard.meshing.collapse import collapsed
 from mustard.meshing.coplanar import outlines
+from mustard.meshing.lips import Lip
 from mustard.meshing.rounds import find_rounds
 from mustard.meshing.sizes import FILLET_M, NARROW_M, SMOOTHING_M, WAVELENGTH_M
 from mustard.meshing.tessellation import Tessellation
@@ -41,22 +42,26 @@ class Leftovers(NamedTuple):
 class Prepared(NamedTuple):
     faces: list[Faces]
     rounds: list[Round]
+    lips: list[Lip]
     leftovers: Leftovers
+
+
+NOTHING = Prepared([], [], [], Leftovers(np.zeros(0), np.zeros(0)))
 
 
 def as_drawn(mesh: Tessellation) -> Prepared:
     """With only the coplanar triangles joined."""
-    return Prepared(_faces(mesh), [], _leftovers(mesh, _curved(mesh)))
+    return Prepared(_faces(mesh), [], [], _leftovers(mesh, _curved(mesh)))
 
 
 def prepared(mesh: Tessellation, most_facets: int) -> Prepared:
     """Round patches become shapes, fillets become edges, and what is still narrow or curved is simplified."""
-    rounds, taken = find_rounds(mesh)
+    rounds, lips, taken = find_rounds(mesh)
     kept = ~taken & ~_scraps(mesh, ~taken)
     if not kept.all() and (rounds or kept.any()):
         mesh = mesh.select(kept)
     if not len(mesh):
-        return Prepared([], rounds, Leftovers(np.zeros(0), np.zeros(0)))
+        return NOTHING._replace(rounds=rounds)
     curved = _curved(mesh)
     mesh, rows = _sharpened(mesh, mesh.trim & ~curved)
     curved = curved[rows]
@@ -66,7 +71,7 @@ def prepared(mesh: Tessellation, most_facets: int) -> Prepared:
     if free.any():
         mesh, _, moved_m = collapsed(mesh, free, SMOOTHING_M, most_facets if curved.any() else len(mesh))
         leftovers = leftovers._replace(moved_m=moved_m)
-    return Prepared(_faces(mesh), rounds, leftovers)
+    return Prepared(_faces(mesh), rounds, lips, leftovers)
 
 
 def _scraps(mesh: Tessellation, among: Bools) -> Bools:

@@ -8,6 +8,7 @@ import numpy as np
 from mustard.arrays import Bools, Ints
 from mustard.meshing.bounding import TUBE, Round, bounded
 from mustard.meshing.fitting import Curve, fitted
+from mustard.meshing.lips import SUNK_M, Lip, lips_of
 from mustard.meshing.sizes import EXACT_M, FILLET_M, MISFIT_M, WAVELENGTH_M
 from mustard.meshing.tessellation import Tessellation
 from mustard.meshing.topology import connected, members, rounding_m
@@ -22,16 +23,18 @@ _LEAST_TURN = math.radians(15.0)
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def find_rounds(mesh: Tessellation) -> tuple[list[Round], Bools]:
-    """The round shapes, and the triangles that they replace."""
-    rounds, taken = [], np.zeros(len(mesh), bool)
+def find_rounds(mesh: Tessellation) -> tuple[list[Round], list[Lip], Bools]:
+    """The round shapes, their lips, and the triangles that they replace."""
+    rounds, lips, taken = [], [], np.zeros(len(mesh), bool)
     candidate = _patches(mesh, ~mesh.plain)[1]
     for rows in members(mesh.body, np.isin(mesh.body, mesh.body[candidate])):
         body = mesh if len(rows) == len(mesh) else mesh.select(rows)
         for shape, replaced in _rounds_of(body):
-            rounds.append(shape)
+            own = lips_of(shape, replaced, body)
+            rounds.append(shape._replace(radius_m=shape.radius_m - SUNK_M) if own else shape)
+            lips += own
             taken[rows[replaced]] = True
-    return rounds, taken
+    return rounds, lips, taken
 
 
 def _patches(mesh: Tessellation, among: Bools) -> tuple[Ints, Bools]:

@@ -14,6 +14,11 @@ def place(
     x: Annotated[str | None, typer.Option("--x", metavar="VALUES", help="The antenna's x in metres.")] = None,
     y: Annotated[str | None, typer.Option("--y", metavar="VALUES", help="Its y.")] = None,
     height: Annotated[str | None, typer.Option(metavar="VALUES", help="Its z.")] = None,
+    on: Annotated[
+        str | None,
+        typer.Option(metavar="PART", help="Search over an object or a mesh's part; --height counts from it."),
+    ] = None,
+    spots: Annotated[int, typer.Option(metavar="N", min=1, max=2000, help="About how many spots to try on it.")] = 36,
     tilt: Annotated[str | None, typer.Option(metavar="VALUES", help="Degrees from +z to the boresight.")] = None,
     tilt_az: Annotated[
         str | None, typer.Option(metavar="VALUES", help="Azimuths of the tilt [default: 0,90,180,270].")
@@ -58,7 +63,10 @@ def place(
     """
     from hil.studies.search import USUAL_STEP_S, read_bounds, run
     from hil.studies.setup import Request, prepare
+    from mustard.studies.placement import on_surface
 
     bounds = read_bounds({"--x": x, "--y": y, "--height": height, "--tilt": tilt, "--tilt-az": tilt_az}, pattern)
     study = prepare(Request(scenario, nav or [], start, hours, step, signals, systems, mask), USUAL_STEP_S)
+    if on is not None:
+        bounds = on_surface(study.scene.predictor, bounds, on, spots)
     run(study, bounds, observable, lost_cost, max_error, jobs, cluster, output or Path("mustard-place"))

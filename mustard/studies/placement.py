@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -10,15 +10,19 @@ import numpy as np
 from pydantic import ValidationError
 
 from mustard.errors import InputError, suggestion
+from mustard.frames import unit_vectors
 from mustard.prediction import Predictor
 from mustard.scenario.antenna import AntennaSetup
 from mustard.scenario.model import Scenario
 from mustard.studies.campaign import View
+from mustard.studies.mounting import spots_m, surface_named
 from mustard.studies.observables import QUANTITIES, Errors, Receiver, is_combination, rms
 from mustard.studies.solutions import Ranges, ranging, solve
 
 MOST_CANDIDATES = 20_000
 
+_STAND_OFF_M = 0.3
+"""Just over a wavelength, where the theory begins to hold."""
 _TILT_AZIMUTHS_DEG = (0.0, 90.0, 180.0, 270.0)
 
 
@@ -68,12 +72,31 @@ class Bounds:
     """Of the boresight from +z."""
     tilt_az_deg: Sequence[float] = ()
     patterns: Sequence[str] = ()
+    positions_m: Sequence[Sequence[float]] = ()
+    """Points to try, in place of the combinations of x, y and z."""
 
 
 def around(antenna: AntennaSetup) -> Bounds:
     """A metre to each side, and up to two metres higher."""
     x_m, y_m, z_m = antenna.position_m
     return Bounds([x_m - 1, x_m, x_m + 1], [y_m - 1, y_m, y_m + 1], [z_m + step / 2 for step in range(5)])
+
+
+def on_surface(predictor: Predictor, bounds: Bounds, name: str, count: int) -> Bounds:
+    """The bounds with about `count` spots on the surface of this name, and `z_m` taken as heights above it."""
+    if bounds.x_m or bounds.y_m:
+        raise InputError("--on chooses x and y; give it or --x and --y")
+    if min(bounds.z_m, default=0.0) < 0.0:
+        raise InputError("with --on, a height counts from the surface and is 0 or more")
+    boresight = predictor.scenario.antenna.boresight
+    up = np.ravel(unit_vectors(boresight.az_deg, boresight.el_deg))
+    found_m = spots_m(surface_named(predictor.scenario, name, predictor.motion.rest_placements()), up, count)
+    if not len(found_m):
+        raise InputError(
+            f"'{name}' has no side that faces the way of the antenna's boresight; turn that in the scenario"
+        )
+    raised_m = found_m + np.multiply.outer(bounds.z_m or [_STAND_OFF_M], up)[:, None]
+    return replace(bounds, positions_m=(raised_m.reshape(-1, 3).round(4) + 0.0).tolist())
 
 
 def candidates(present: AntennaSetup, bounds: Bounds) -> list[AntennaSetup]:
@@ -92,7 +115,7 @@ def candidates(present: AntennaSetup, bounds: Bounds) -> list[AntennaSetup]:
     leaning = dict.fromkeys(az % 360.0 for az in azimuths_deg)
     azimuths_of = {tilt: leaning if tilt else [tilt_az_deg] for tilt in tilts_deg}
     patterns = bounds.patterns or [str(present.pattern)]
-    count = math.prod(map(len, axes)) * sum(map(len, azimuths_of.values())) * len(patterns)
+    count = (len(bounds.positions_m) or math.prod(map(len, axes))) * sum(map(len, azimuths_of.values())) * len(patterns)
     if count > MOST_CANDIDATES:
         raise InputError(f"that is {count} candidates and the limit is {MOST_CANDIDATES}; try fewer values")
     boresights = [(az, 90.0 - tilt) for tilt, azimuths in azimuths_of.items() for az in azimuths]
@@ -102,7 +125,7 @@ def candidates(present: AntennaSetup, bounds: Bounds) -> list[AntennaSetup]:
                 **dict(present)
                 | {"position_m": position_m, "boresight": {"az_deg": az, "el_deg": el}, "pattern": pattern}
             )
-            for pattern, (az, el), position_m in product(patterns, boresights, product(*axes))
+            for pattern, (az, el), position_m in product(patterns, boresights, bounds.positions_m or product(*axes))
         ]
     except ValidationError as error:
         mistake = error.errors()[0]

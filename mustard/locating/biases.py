@@ -1,7 +1,7 @@
 """What stays in the codes from epoch to epoch, learnt by a Kalman filter; and each epoch's own robust solution.
 
-A code's bias is the sum of four states: the receiver's delay of that signal, the error of the satellite's orbit and
-clock, the satellite's dispersive delay, and a scale on the ionosphere's model. Two bands give the last two directly.
+A code's bias is the sum of states: the receiver's delay of that signal, the error of the satellite's orbit and clock,
+the satellite's dispersive delay, and the ionosphere's scale and gradient. Two bands give the last two directly.
 """
 
 from dataclasses import dataclass
@@ -14,9 +14,10 @@ from mustard.locating.likelihood import densities
 from mustard.locating.residuals import Residuals
 from mustard.signals import SYSTEMS
 
-_KINDS = _SIGNAL, _SATELLITE, _DISPERSIVE, _IONOSPHERE = range(4)
 _KEYS_OF_A_KIND = 100_000
-_SIGNAL_M, _IONOSPHERE_SHARE = 6.0, 0.5
+_SIGNAL_M = 6.0
+_IONOSPHERE_SHARE, _GRADIENT_SHARE, _PATCHY_SHARE = 0.5, 0.25, 0.1
+"""The errors of the ionosphere's model, as shares of it: all over, towards a horizon, and for one satellite."""
 _SATELLITE_M = np.array([{"G": 0.7, "E": 0.7, "C": 1.5}.get(system, 3.0) for system in SYSTEMS])
 _GROUP_DELAY_M = np.array([{"E": 1.5, "C": 6.0}.get(system, 2.5) for system in SYSTEMS])
 """The spread of the satellites' delays, for orbits that do not state them."""
@@ -35,6 +36,8 @@ class Solution:
     offset_m: Floats
     """East, north, up and the clock."""
     variance_m2: Floats
+    lasting_m2: Floats
+    """The part of it that the biases make, which does not average out."""
     misfit_m: Floats
     """By row."""
     noise_m2: Floats
@@ -60,14 +63,21 @@ class Biases:
         """Begin an epoch. The antenna is about `shift_m` from its place, and `direct` is each row's probability."""
         self._age(step_s)
         satellite, system = satellite_numbers(seen.link), system_numbers(seen.link)
-        ones = np.ones(len(seen))
-        keys = np.stack([signal_numbers(seen.link), satellite, satellite, 0 * satellite])
-        dispersive_m = np.hypot(_DISPERSIVE_M, np.where(seen.has_group_delay, 0.0, _GROUP_DELAY_M[system]))
-        sigma = np.stack([_SIGNAL_M * ones, _SATELLITE_M[system], dispersive_m, _IONOSPHERE_SHARE * ones])
-        slot = self._slots(keys + _KEYS_OF_A_KIND * np.array(_KINDS)[:, None], sigma)
+        ones, everywhere = np.ones(len(seen)), 0 * satellite
+        group_m = np.where(seen.has_group_delay, 0.0, _GROUP_DELAY_M[system])
+        patchy_m = _PATCHY_SHARE * seen.ionosphere_m / seen.dispersion
+        kinds = [  # the key, the first sigma, and the factor with which the state enters a code
+            (signal_numbers(seen.link), _SIGNAL_M * ones, ones),
+            (satellite, _SATELLITE_M[system], ones),
+            (satellite, np.sqrt(_DISPERSIVE_M**2 + group_m**2 + patchy_m**2), seen.dispersion),
+            (everywhere, _IONOSPHERE_SHARE * ones, seen.ionosphere_m),
+            *((everywhere, _GRADIENT_SHARE * ones, seen.ionosphere_m * seen.toward[:, axis]) for axis in (0, 1)),
+        ]
+        keys, sigma, factor = map(np.stack, zip(*kinds, strict=True))
+        slot = self._slots(keys + _KEYS_OF_A_KIND * np.arange(len(kinds))[:, None], sigma)
         self._design = np.zeros((len(seen), len(self._keys)))
-        self._design[np.arange(len(seen)), slot] = np.stack([ones, ones, seen.dispersion, seen.ionosphere_m])
-        self._restart_far_signals(seen.code_m + seen.toward @ shift_m, slot[_SIGNAL], direct)
+        self._design[np.arange(len(seen)), slot] = factor
+        self._restart_far_signals(seen.code_m + seen.toward @ shift_m, slot[0], direct)
         self.code_m = seen.code_m - self._design @ self._state
         self._code_covariance = self._design @ self._covariance @ self._design.T
 
@@ -88,7 +98,8 @@ class Biases:
             noise_m2 = sigma_m**2 + _DETOUR_M**2 / odds + left_m**2 / _FREEDOM
         gain = np.linalg.solve(shared + np.diag(noise_m2), spread)
         variance_m2 = np.abs(prior_m2 - (gain * spread).sum(axis=0))
-        return Solution(start_m + misfit_m @ gain, variance_m2, left_m, noise_m2)
+        lasting_m2 = (gain * (self._code_covariance @ gain)).sum(axis=0)
+        return Solution(start_m + misfit_m @ gain, variance_m2, lasting_m2, left_m, noise_m2)
 
     def learn(self, seen: Residuals, solution: Solution, mean_m: Floats, prior_m2: Floats, news: float) -> None:
         """The epoch counts as `news` of an independent one."""

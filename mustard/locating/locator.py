@@ -37,7 +37,7 @@ _NOISE_DB = 25.0
 _FEWEST_FOR_NOISE = 6
 _HALF_WITHIN = 0.6
 """Half of the misfits that a solution leaves lie within this share of a sigma."""
-_LASTING_M, _LASTING_NOISES = 1.3, 1.15
+_LASTING_M, _LASTING_NOISES = 1.1, 1.6
 """What no averaging removes: the map's own offset or, in step with the noise, the biases that look like a shift."""
 _SLACK_M2 = 6.0**2
 """The biases are learnt with the position this much less sure than the grid says, or each would confirm the other."""
@@ -113,7 +113,8 @@ class Locator:
         grid.shift(-mean_m)
         axes = self._place.ecef_from_local
         self._grid, self._place = grid, Place.at(self._place.ecef_m + axes @ mean_m, self._height_m)
-        variance_m2 += max(_LASTING_M, _LASTING_NOISES * self._noise_m) ** 2
+        lasting_m2 = max(_LASTING_M, _LASTING_NOISES * self._noise_m) ** 2
+        variance_m2 += np.maximum(lasting_m2, self._biased_m2 * ([0, 0, 1] if faces else 1))  # shadows pin the plan
         sigmas_m = float(np.sqrt(variance_m2[:2].mean())), float(np.sqrt(variance_m2[2]))
         source, velocity_m_s = SCENE if faces else PLAIN, axes @ step.velocity_m_s
         return Fix(time_s, self._place.ecef_m, velocity_m_s, *sigmas_m, len(seen.satellites[0]), source, seen.hdop)
@@ -135,7 +136,7 @@ class Locator:
         self._odometry = Odometry(self._height_m is not None)
         self._place: Place | None = None
         self._grid: Grid | None = None
-        self._astray_s = 0.0
+        self._astray_s, self._biased_m2 = 0.0, np.zeros(3)
 
     def _carried(self, evidence: _Evidence, step: Step, step_s: float) -> Grid | None:
         """What is believed before the epoch is weighed; None if the antenna is somewhere else altogether."""
@@ -147,6 +148,7 @@ class Locator:
             mean_m, variance_m2 = grid.moments()
         self._biases.take(seen, mean_m, direct, step_s)
         own = self._biases.solve(seen, evidence.sigma_m, direct, mean_m, self._free_m2)
+        self._biased_m2 = own.lasting_m2[:3]
         apart_m = np.linalg.norm(own.offset_m[:2] - mean_m[:2])
         if apart_m > _FAR_M:
             return None

@@ -88,10 +88,19 @@ class Residuals:
         return min(float(np.sqrt(np.linalg.inv(design.T @ design + 1e-6 * np.eye(4))[:2, :2].trace())), 99.0)
 
 
+def _outer_bands(link: Ints) -> Ints:
+    """The places of each satellite's highest and lowest signal. More would cost time and tell little that is new."""
+    satellite = satellite_numbers(link)
+    order = np.lexsort((link, _CENTRE_HZ[signal_numbers(link)], satellite))
+    starts = np.diff(satellite[order], prepend=-1) != 0
+    return order[starts | np.roll(starts, -1)]
+
+
 def residuals_at(place: Place, epoch: Observations, orbits: Orbits) -> Residuals:
     time_s = epoch.time_s
-    usable = (epoch.code_m > 0) & (epoch.satellite.astype("U1") != "S")
+    usable = (epoch.code_m > 0) & (epoch.frequency_hz > 0) & (epoch.satellite.astype("U1") != "S")
     rows = np.flatnonzero(usable & orbits.fit_for_ranging(epoch.satellite, time_s))
+    rows = rows[_outer_bands(epoch.link[rows])]
     satellite, sent_s = epoch.satellite[rows], time_s[rows] - epoch.code_m[rows] / SPEED_OF_LIGHT_M_S
     sent_s -= np.nan_to_num(orbits.clocks_s(satellite, sent_s))
     # GPS seconds have a grain of 0.2 µs, so the step that was really taken is measured.

@@ -1,0 +1,108 @@
+"""The filter on real data, some of it spoilt. The drive's own scores are in `tests/hil/test_city.py`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import drivers
+import mustard
+from drivers.streams.logs import read_log
+from tests.support.city import RADIUS_95, district, errors_m, level_distances_m, truth_ecef_m
+
+EPOCHS = 140
+
+
+@pytest.fixture(scope="module")
+def urban(shared):
+    return shared / "data/urban"
+
+
+@pytest.fixture(scope="module")
+def drive(urban):
+    return drivers.read_observations(urban / "m8t.obs.gz").epochs(0, EPOCHS)
+
+
+@pytest.fixture(scope="module")
+def locate(urban):
+    orbits = drivers.read_orbits([urban / "orbits.sp3"])
+    return lambda observations, **how: mustard.Locator(district(urban, **how)).locate(observations, orbits)
+
+
+@pytest.fixture(scope="module")
+def found(drive, locate):
+    return locate(drive)
+
+
+def test_an_epoch_owes_nothing_to_later_ones(drive, locate, found):
+    assert np.array_equal(locate(drive.epochs(0, 30)).position_ecef_m, found.position_ecef_m[:30])
+
+
+def test_the_buildings_bring_the_position_closer(urban, drive, locate, found):
+    plain = locate(drive, buildings=False)
+    assert (set(found.source[:130]), set(plain.source)) == ({"scene"}, {"plain"})
+    assert errors_m(urban, found).mean() < 0.8 * errors_m(urban, plain).mean()
+
+
+def test_the_velocity_is_the_cars(urban, found):
+    true_m_s = truth_ecef_m(urban, found.times_s + 0.5) - truth_ecef_m(urban, found.times_s - 0.5)
+    assert np.linalg.norm(true_m_s, axis=1).max() > 10
+    assert np.percentile(np.linalg.norm(found.velocity_ecef_m_s - true_m_s, axis=1), 80) < 0.5
+
+
+@pytest.mark.parametrize(
+    ("lacking", "limit_m"), [(["doppler_hz"], 6), (["doppler_hz", "phase_cycles"], 7), (["cn0_dbhz"], 6)], ids=str
+)
+def test_it_does_without_some_observables(urban, drive, locate, lacking, limit_m):
+    found = locate(replace(drive, **{name: np.full(len(drive), np.nan) for name in lacking}))
+    assert errors_m(urban, found).mean() < limit_m
+
+
+def test_the_height_may_be_free(urban, drive, locate):
+    found = locate(drive, on_ground=False)
+    assert errors_m(urban, found).mean() < 5
+    assert 0.5 < found.geodetic[2].std() < 8
+
+
+def test_it_recovers_after_a_tunnel(urban, drive, locate):
+    found = locate(drive.select((drive.epoch < 85) | (drive.epoch >= 115)))
+    assert set(found.source[85:115]) == {"none"}
+    assert np.isnan(found.position_ecef_m[85:115]).all()
+    assert errors_m(urban, found)[115:].max() < 12
+    assert found.horizontal_sigma_m[115] > 1.5 * found.horizontal_sigma_m[-1]
+
+
+def test_the_receivers_delays_and_jumps_and_the_antennas_gain_change_little(drive, locate, found):
+    offset_m = 299_792.458 * (drive.epoch >= 90) + 2100.0 * (drive.signal == "E1C")
+    times_s = drive.times_s + 0.001 * (np.arange(EPOCHS) >= 90)
+    other = locate(replace(drive, times_s=times_s, code_m=drive.code_m + offset_m, cn0_dbhz=drive.cn0_dbhz + 9))
+    assert np.median(level_distances_m(other.position_ecef_m, found.position_ecef_m)) < 1
+    assert level_distances_m(other.position_ecef_m, found.position_ecef_m)[60:].max() < 2
+
+
+def test_it_starts_anew_when_time_goes_back(urban, drive):
+    locator, orbits = mustard.Locator(district(urban)), drivers.read_orbits([urban / "orbits.sp3"])
+    first, again = (locator.locate(drive.epochs(0, 10), orbits) for _ in range(2))
+    assert np.array_equal(first.position_ecef_m, again.position_ecef_m)
+
+
+def test_a_station_at_30_s_is_found_at_its_surveyed_place(shared):
+    folder = shared / "data/stations/esbc"
+    day = drivers.read_observations(next(folder.glob("*.crx*")), systems="GE").epochs(0, 120)
+    found = mustard.Locator(mustard.load_scenario({"format": 1})).locate(
+        day, drivers.read_orbits(list(folder.glob("*_MN.*")))
+    )
+    apart_m = level_distances_m(found.position_ecef_m, np.array(day.station.position_ecef_m))
+    assert apart_m.mean() < 1.5
+    assert (apart_m < RADIUS_95 * found.horizontal_sigma_m).all()
+
+
+def test_a_walk_at_4_hz_has_the_shape_of_the_receivers_rtk_track(shared):
+    log = read_log((shared / "data/logs/x20_walk_4hz.ubx").read_bytes(), None)
+    walk = log.observations.epochs(250, 450)
+    found = mustard.Locator(mustard.load_scenario({"format": 1})).locate(walk, mustard.Orbits(log.ephemerides))
+    times_s, fixes_m = zip(*((one.time_s, one.position_ecef_m) for one in log.positions), strict=True)
+    own_m = np.column_stack([np.interp(found.times_s, times_s, axis) for axis in np.transpose(fixes_m)])
+    apart_m = found.position_ecef_m - own_m
+    assert np.ptp(own_m, axis=0).max() > 5
+    assert np.linalg.norm(apart_m[20:] - apart_m[:-20], axis=1)[40:].mean() < 0.5

@@ -1,6 +1,7 @@
 """A position as NMEA 0183: RMC, GGA and GST."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def sentences(fix: Fix) -> bytes:
         speed_m_s = float(np.hypot(*velocity_m_s[:2]))
         course_deg = round(float(frames.angles_deg(velocity_m_s)[0]), 1) % 360 if speed_m_s > 0 else math.nan
     sigma_m = _field(fix.horizontal_sigma_m, 3)
-    fields = {
+    fields: dict[str, Mapping[str, object]] = {
         "RMC": place
         | {"status": "A" if is_known else "V", "posMode": "A" if is_known else "N", "navStatus": "V", "mv": ""}
         | {"date": utc.date(), "spd": _field(speed_m_s / _KNOT_M_S, 3), "cog": _field(course_deg, 1)},

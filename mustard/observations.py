@@ -136,6 +136,10 @@ class Observations:
         part = self.select(kept[self.epoch])
         return replace(part, times_s=self.times_s[kept], epoch=(np.cumsum(kept) - 1)[part.epoch])
 
+    def thinned_to(self, kept: Bools) -> "Observations":
+        """As `at_epochs`, with the other epochs' losses of lock carried on."""
+        return replace(self, slip=self.slips_carried(kept[self.epoch])).at_epochs(kept)
+
     def slips_carried(self, kept: Bools) -> Bools:
         """`slip` for a record that is to lose the other rows: their losses of lock go to the next phase kept."""
         order, starts = self.by_link()

@@ -8,6 +8,7 @@ import numpy as np
 
 from drivers.files import Files, read_orbits, read_recorded
 from drivers.streams.logs import Log
+from hil.recording.base import base_position, read_base
 from hil.recording.poses import recorded_poses
 from hil.recording.whereabouts import Whereabouts
 from mustard.analysis.measurement import Conditions
@@ -27,9 +28,6 @@ from mustard.screening.carriers import CarrierFaults
 from mustard.screening.checks import NO_AGREEMENT, screen
 from mustard.signals import SIGNALS
 from mustard.sky import Sky, look_at
-
-_MISPLACED_BASE_M = 400.0
-"""A header is believed within 300 m of the codes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,23 +97,22 @@ def load_recording(
 def load_base(
     paths: Files, rover: Recording, position_ecef_m: Floats | None, date: str | None = None
 ) -> tuple[Base, Remarks]:
-    """A base station's files, checked as any recording is, with the rover's orbits. It stands where it is said to."""
-    observations, logs = read_recorded(paths, None, optional_moment(date) or rover.observations.times_s[0])
-    common_epochs(rover.observations, observations)
+    """A base station's files at the rover's epochs, checked as any recording is, with the rover's orbits."""
+    observations, logs = read_base(paths, rover.observations, date)
+    shared = np.isin(np.arange(len(observations.times_s)), common_epochs(rover.observations, observations))
+    observations = observations if shared.all() else observations.thinned_to(shared)
     for ephemeris in (ephemeris for log in logs for ephemeris in log.ephemerides):
         rover.orbits.add(ephemeris)
-    base = _checked(observations, logs, rover.orbits, None)
+    try:
+        base = _checked(observations, logs, rover.orbits, None)
+    except InputError as error:
+        raise InputError(f"base: {error}") from None
     if base.away.any() or not base.movement.stands:
         raise InputError("the base moves, or is set up anew within its files; it must stand still throughout")
     known = {str(remark) for remark in rover.remarks}
     remarks = Remarks(replace(one, text=f"base: {one.text}") for one in base.remarks if str(one) not in known)
     own_m = np.nanmedian(base.poses.position_ecef_m, axis=0)
-    if position_ecef_m is None:
-        source = base.observations.station.position_source or "receiver"
-        position_ecef_m = np.array(base.observations.station.position_ecef_m or own_m)
-        remarks.add(f"the base's position is from its {source}; the rover's place is only as good. See --base-position")
-    elif (apart_m := np.linalg.norm(position_ecef_m - own_m)) > _MISPLACED_BASE_M:
-        raise InputError(f"--base-position is {apart_m / 1000:,.1f} km from where the base's own data put it")
+    position_ecef_m = base_position(base.observations, rover.orbits, own_m, position_ecef_m, remarks)
     return Base(base.observations, position_ecef_m), remarks
 
 

@@ -15,8 +15,9 @@ from hil.output.console import progress, say, warn
 from hil.output.files import Outputs, has_folder
 from hil.output.provenance import scenario_files
 from hil.output.spreadsheet import write_csv
+from hil.recording.base import read_base
 from hil.recording.loading import Recording, load_recording
-from hil.site.onto_base import added_errors, read_base, show_added
+from hil.site.onto_base import added_errors, show_added
 from hil.site.outcome import show_outcome
 from hil.site.positions import write_positions
 from mustard.arrays import Bools, Floats
@@ -107,7 +108,7 @@ def correct_base(
         recording, corrector = _original(rover, nav, corrector, use, date)
         if staged_positions:
             write_positions(staged_positions, recording)
-        base = read_base(bases, recording, date)
+        base, _ = read_base(bases, recording.observations, date)
         warn([*base.remarks, *corrector.base_warnings(base.station)])
         corrections, drop, _ = _corrections(corrector, None, recording, extras, staged_csv)
         added = added_errors(Transfer(recording.scenario, use, recording.orbits), base, recording, corrections, drop)

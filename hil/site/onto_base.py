@@ -1,12 +1,7 @@
 """The work of `mustard correct --onto-base`: the base's file, with the rover's errors added."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
-
 import numpy as np
 
-from drivers.files import read_observations
 from hil.output.console import progress, say, show_table, warn
 from hil.recording.loading import Recording
 from mustard.arrays import Bools
@@ -15,22 +10,8 @@ from mustard.delivery.onto_base import Added, RoverErrors, Transfer
 from mustard.errors import InputError
 from mustard.gpstime import span_text
 from mustard.observations import Observations
-from mustard.parsing.dates import optional_moment
 
 _ROWS_AT_ONCE = 200_000
-_SAME_PLACE_M = 0.001
-
-
-def read_base(paths: Sequence[Path], rover: Recording, date: str | None) -> Observations:
-    """An RTCM log is dated by the rover, unless it names its week or a date is given."""
-    own = rover.observations
-    base = read_observations(paths, date_s=optional_moment(date) or own.times_s[0])
-    names = ", ".join(map(str, paths))
-    if base.corrected:
-        raise InputError("this base has been corrected already; give the original", names)
-    if len(base) == len(own) and np.allclose(base.code_m, own.code_m, rtol=0, atol=_SAME_PLACE_M, equal_nan=True):
-        raise InputError("this base holds the rover's own observations; --base takes the other station's", names)
-    return replace(base, glonass_channels={**own.glonass_channels, **base.glonass_channels})
 
 
 def added_errors(

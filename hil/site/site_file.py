@@ -11,7 +11,7 @@ from pathlib import Path
 import yaml
 
 from hil.output.files import Outputs, has_folder
-from mustard.correction.calibration import Calibration
+from mustard.correction.calibration import Calibration, Record
 from mustard.correction.storage import save_calibration
 from mustard.scenario.loading import LARGEST_FILE_BYTES, dump_scenario
 from mustard.scenario.model import Scenario
@@ -42,7 +42,8 @@ class SiteFile:
         site = scenario.model_copy(update={"calibration": stored and stored.absolute()})
         # No relative path holds both from a link and from its file in another folder, nor from a device.
         is_relative = stored is not None and self._real.parent.resolve() == self.path.parent.resolve()
-        self._staged.write_bytes(_sealed(dump_scenario(site, self.path.parent if is_relative else None).encode()))
+        text = dump_scenario(site, self.path.parent if is_relative else None) + _base_comment(calibration.record)
+        self._staged.write_bytes(_sealed(text.encode()))
         return said
 
     def _keep_old_text(self) -> Path | None:
@@ -63,6 +64,17 @@ class SiteFile:
         names = (f"{stem}{f'.{number}' if number > 1 else ''}.calibration.npz" for number in count(1))
         unused = (name for name in names if not re.search(rb"(?<![\w.-])" + re.escape(os.fsencode(name)), texts))
         return next(folder / name for name in unused if self._outputs.may_replace(folder / name))
+
+
+def _base_comment(record: Record) -> str:
+    """For the reader, who must give a solver the same base. The calibration holds what Mustard checks."""
+    if not (record.base and record.base.position_ecef_m and record.position_ecef_m):
+        return ""
+    base, own = (
+        ",".join(f"{axis:.4f}" for axis in one) for one in (record.base.position_ecef_m, record.position_ecef_m)
+    )
+    name = f" {record.base.marker!a}" if record.base.marker else ""
+    return f"# Learnt against the base{name}, whose antenna was taken to be at {base}.\n# This one was then at {own}.\n"
 
 
 def _sealed(text: bytes) -> bytes:

@@ -6,21 +6,15 @@ A clock is the weighted mean over a signal's satellites, so an error common to t
 
 import numpy as np
 
-from mustard.analysis.trends import without_trend
 from mustard.arrays import Complexes, Floats, Ints, medians_by, sums_by
 from mustard.baseline.differences import Differences
 from mustard.links import SIGNAL_NAMES, is_glonass, signal_numbers
 
-ATMOSPHERE = 3e-6
-"""The usual difference of the delays at two antennas, in parts of the distance between them."""
-_SLOW_S = 1800.0
-"""The window of the trend that counts as slow. Waves in the ionosphere take a quarter of an hour or more."""
-_SLOW_PER_QUICK = 4.0
-"""A slow part of more than this many times the quick part's variance is put down to the atmosphere, at any distance."""
 _ROUNDS = 4
 _CODE_SCALE_M = 1.0
 _BIAS_S = 3600.0
-_BIAS_STEPS = 256
+_BIAS_STEPS = 1024
+"""Half a step is 0.7 mm on the outermost channels."""
 
 
 def strength_weights(differences: Differences) -> Floats:
@@ -89,33 +83,3 @@ def _channel_biases(differences: Differences, entries: Ints, phasor: Complexes, 
         turns = (np.abs(np.fft.fft(grid)) ** 2).sum(axis=0).argmax() / _BIAS_STEPS
         biases[group == number] = np.exp(2j * np.pi * turns * channel)
     return biases
-
-
-def carrier_errors_m(differences: Differences) -> Floats:
-    """Within half a cycle, with the atmosphere between the two antennas kept out.
-
-    That is slow, and so is a part of the multipath. That part is kept as far as multipath can account for it: by the
-    gain of a Wiener filter, whose signal is as strong as the quick part and whose noise grows with the baseline.
-    """
-    phasor, error_m = carrier_phasors(differences), np.full(len(differences), np.nan)
-    arcs = differences.arcs.keep(np.isfinite(phasor))
-    arcs = arcs.cut(arcs.steps(arcs.time_s) > _SLOW_S / 2)
-    if not len(arcs):
-        return error_m
-    phasor, metres_per_rad = phasor[arcs.rows], differences.wavelength_m[arcs.rows] / (2 * np.pi)
-    reach = round(np.nan_to_num(_SLOW_S / 4 / arcs.step_s)) + 1
-    around_rad = np.unwrap(
-        np.arctan2(arcs.neighbours_mean(phasor.imag, reach), arcs.neighbours_mean(phasor.real, reach))
-    )
-    quick_rad = np.nan_to_num(without_trend(arcs, around_rad + np.angle(phasor * np.exp(-1j * around_rad)), _SLOW_S))
-    slow_rad = np.angle(phasor * np.exp(-1j * quick_rad))
-
-    signal = signal_numbers(differences.link[arcs.rows])
-    quick_m2, slow_m2 = (
-        (np.bincount(signal, (one * metres_per_rad) ** 2) / np.maximum(np.bincount(signal), 1))[signal] + 1e-12
-        for one in (quick_rad, slow_rad)
-    )
-    atmosphere_m2 = np.maximum((ATMOSPHERE * differences.length_m) ** 2, slow_m2 - _SLOW_PER_QUICK * quick_m2)
-    kept_rad = quick_rad + slow_rad * quick_m2 / (quick_m2 + atmosphere_m2)
-    error_m[arcs.rows] = np.angle(np.exp(1j * kept_rad)) * metres_per_rad
-    return error_m

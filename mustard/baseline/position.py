@@ -9,15 +9,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import fdtrc
 
 from mustard.analysis.arcs import changes
 from mustard.arrays import Bools, Complexes, Floats, Ints
+from mustard.baseline.atmosphere import ATMOSPHERE
 from mustard.baseline.differences import Differences
-from mustard.baseline.errors import ATMOSPHERE, carrier_phasors, strength_weights
+from mustard.baseline.errors import carrier_phasors, strength_weights
 from mustard.errors import InputError
 from mustard.frames import ecef_from_local, geodetic_from_ecef
 from mustard.gpstime import span_text
-from mustard.links import is_glonass, satellite_numbers
+from mustard.links import is_glonass
 
 _LOWEST_SINE = np.sin(np.radians(12.0))
 _ROUNDS = 6
@@ -31,11 +33,13 @@ _LEAST_COHERENCE = 0.15
 _RIVAL, _OWN_PEAK_M = 0.85, 0.2
 """The ratio test: no place farther than this from the best may reach this share of its coherence."""
 _ASTRAY, _MOVED_M = 0.5, 0.07
+"""Hours with less than this share of the best hour's coherence are searched apart, and must be found so near."""
+_LEAST_STEP_M, _STEP_BY_CHANCE = 0.02, 1e-4
+"""A smaller step, or a likelier one, may be multipath's. The limit grows with the baseline, as the atmosphere does."""
 _CARRIER_NOISE_M = 0.005
 _TROPOSPHERE = 1e-6
 """Its share of `ATMOSPHERE` at the zenith."""
 _TROPOSPHERE_S = 7200.0
-_L1_M = 0.1903
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,21 +49,33 @@ class Place:
     """In three dimensions, from how far the parts of the recording disagree."""
 
 
-def solve_place(differences: Differences) -> Place:
-    for misfit in (_code_misfit, _code_misfit, _step_misfit):
-        differences = differences.from_place(differences.position_ecef_m + _robust_shift_m(*misfit(differences)))
-    axes = ecef_from_local(*geodetic_from_ecef(differences.position_ecef_m)[:2])
-    if (peak_m := _DoubleDifferences.of(differences, axes).best_shift_m()) is None:
+def solve_place(differences: Differences, is_stated: bool = False) -> Place:
+    """If the rover's place `is_stated`, it stands in for a peak that the search cannot single out."""
+    found = _at_the_peak(differences)
+    if found is None and not (is_stated and _DoubleDifferences.of(differences).coherence > _LEAST_COHERENCE):
         raise InputError(
             "no single place makes the rover's carrier phases agree with the base's; both antennas must stand still, "
             "and share some hours of phase"
         )
-    differences = differences.from_place(differences.position_ecef_m + axes @ peak_m)
+    differences = found or differences
     for _ in range(_ROUNDS):
-        shift_m, sigma_m = _carrier_shift_m(differences)
-        differences = differences.from_place(differences.position_ecef_m + shift_m)
-    _require_standing(_DoubleDifferences.of(differences, axes))
-    return Place(differences.position_ecef_m, sigma_m)
+        parts = _Parts.of(differences)
+        differences = differences.from_place(differences.position_ecef_m + parts.shift_m())
+    _require_one_place(differences)
+    parts.require_no_step(_LEAST_STEP_M + ATMOSPHERE * differences.length_m)
+    return Place(differences.position_ecef_m, parts.sigma_m)
+
+
+def _at_the_peak(differences: Differences) -> Differences | None:
+    """From the place where the ambiguity function peaks; None unless one stands clear."""
+    for misfit in (_code_misfit, _code_misfit, _step_misfit):
+        differences = differences.from_place(differences.position_ecef_m + _robust_shift_m(*misfit(differences)))
+    peak_m = _DoubleDifferences.of(differences).best_shift_m()
+    return None if peak_m is None else differences.from_place(differences.position_ecef_m + _axes(differences) @ peak_m)
+
+
+def _axes(differences: Differences) -> Floats:
+    return ecef_from_local(*geodetic_from_ecef(differences.position_ecef_m)[:2])
 
 
 def _code_misfit(differences: Differences) -> tuple[Floats, Floats, Ints, Floats, float]:
@@ -105,7 +121,7 @@ class _DoubleDifferences(NamedTuple):
     time_s: Floats
 
     @classmethod
-    def of(cls, differences: Differences, axes: Floats) -> "_DoubleDifferences":
+    def of(cls, differences: Differences) -> "_DoubleDifferences":
         weight = strength_weights(differences)
         used = (differences.sine > _LOWEST_SINE) & np.isfinite(differences.phase_m)
         # GLONASS's biases are found with the place, so it serves only where it is alone.
@@ -114,10 +130,14 @@ class _DoubleDifferences(NamedTuple):
         entries = entries[np.lexsort((-weight[entries], differences.clock[entries]))]
         first = changes(differences.clock[entries])
         other, reference = entries[~first], entries[first][np.cumsum(first) - 1][~first]
-        phasor, slopes = carrier_phasors(differences), differences.toward @ axes * 2 * np.pi
+        phasor, slopes = carrier_phasors(differences), differences.toward @ _axes(differences) * 2 * np.pi
         slopes /= differences.wavelength_m[:, None]
         double = phasor[other] * phasor[reference].conj() * np.sqrt(weight[other])
         return cls(double, slopes[other] - slopes[reference], differences.time_s[other])
+
+    @property
+    def coherence(self) -> float:
+        return float(self.phasor.real.sum() / max(np.abs(self.phasor).sum(), 1e-30))
 
     def select(self, chosen: Bools | Ints) -> "_DoubleDifferences":
         return _DoubleDifferences(self.phasor[chosen], self.slopes[chosen], self.time_s[chosen])
@@ -135,48 +155,79 @@ class _DoubleDifferences(NamedTuple):
         return best_m if coherence.max() > max(_LEAST_COHERENCE, rival / _RIVAL) else None
 
 
-def _require_standing(doubles: _DoubleDifferences) -> None:
+def _require_one_place(differences: Differences) -> None:
     """Hours that disagree with the place found may have a wild ionosphere. If they agree on another, one end moved."""
-    _, first, hour = np.unique(doubles.time_s // 3600, return_index=True, return_inverse=True)
+    doubles = _DoubleDifferences.of(differences)
+    hours, hour = np.unique(doubles.time_s // 3600, return_inverse=True)
     coherence = np.bincount(hour, doubles.phasor.real) / np.bincount(hour, np.abs(doubles.phasor))
-    astray = coherence < _ASTRAY * coherence.max()
-    shift_m = doubles.select(astray[hour]).best_shift_m() if astray.any() else None
-    if shift_m is not None and np.linalg.norm(shift_m) > _MOVED_M:
-        since_s, until_s = doubles.time_s[first][astray][0], doubles.time_s[astray[hour]].max()
-        raise InputError(
-            f"the base or the rover was moved: from {span_text(since_s, until_s)} the baseline differs by "
-            f"{np.linalg.norm(shift_m):.2f} m; fit from the files of one setup"
-        )
+    astray = differences.select(np.isin(differences.time_s // 3600, hours[coherence < _ASTRAY * coherence.max()]))
+    if len(astray) and (found := _at_the_peak(astray)):
+        apart_m = float(np.linalg.norm(found.position_ecef_m - differences.position_ecef_m))
+        if apart_m > _MOVED_M + ATMOSPHERE * differences.length_m:
+            raise _moved(astray.time_s.min(), astray.time_s.max(), apart_m)
 
 
-def _carrier_shift_m(differences: Differences) -> tuple[Floats, float]:
-    """One step of least squares: the shift and its sigma.
+def _moved(since_s: float, until_s: float, apart_m: float) -> InputError:
+    return InputError(
+        f"the base or the rover was moved: from {span_text(since_s, until_s)} the baseline differs by "
+        f"{apart_m:.2f} m; fit from the files of one setup"
+    )
 
-    The troposphere's difference is estimated for every two hours, and the ionosphere's is weighted, each
-    with a prior that grows with the baseline.
-    """
-    phasor = carrier_phasors(differences)
-    used: Bools = (differences.sine > _LOWEST_SINE) & np.isfinite(phasor)
-    clock, phasor, sine = differences.clock[used], phasor[used], differences.sine[used]
-    weight, wavelength_m = strength_weights(differences)[used], differences.wavelength_m[used]
-    misfit_m = np.angle(phasor) * wavelength_m / (2 * np.pi)
-    weight = weight / weight.mean() * ((1 + phasor.real) / 2) ** 2
-    columns = _less_clock(np.column_stack([-differences.toward[used], 1 / sine, misfit_m]), clock, weight)
 
-    sighting = differences.epoch[used] << 16 | satellite_numbers(differences.link[used])
-    _, sighting = np.unique(sighting, return_inverse=True)
-    dispersion = (wavelength_m / _L1_M) ** 2
-    ratio = (ATMOSPHERE * differences.length_m / _CARRIER_NOISE_M) ** 2
-    along = np.stack([np.bincount(sighting, weight * dispersion * column) for column in columns.T], axis=1)
-    ionosphere = along * (ratio / (1 + ratio * np.bincount(sighting, weight * dispersion**2)))[:, None]
-    weighted = (columns - ionosphere[sighting] * dispersion[:, None]) * weight[:, None]
+class _Parts(NamedTuple):
+    """The normal equations for a shift of the rover, from the phases of every two hours."""
 
-    _, part = np.unique(differences.time_s[used] // _TROPOSPHERE_S, return_inverse=True)
-    normals = np.array([weighted[part == number].T @ columns[part == number] for number in range(part.max() + 1)])
-    # Errors last for minutes, so a part's entries count as some hundred draws against the prior.
-    prior = np.bincount(part) / 100 * (_CARRIER_NOISE_M / (_TROPOSPHERE * differences.length_m + 1e-4)) ** 2
-    normals -= normals[:, :, 3:4] * normals[:, 3:4, :] / (normals[:, 3, 3] + prior)[:, None, None]
-    inverse = np.linalg.pinv(normals[:, :3, :3].sum(axis=0))
-    shift_m = inverse @ normals[:, :3, 4].sum(axis=0)
-    pulls_m = (normals[:, :3, 4] - normals[:, :3, :3] @ shift_m) @ inverse
-    return shift_m, float(np.linalg.norm(pulls_m)) if len(normals) > 2 else np.nan
+    normal: Floats
+    """(part, 3, 3)"""
+    right: Floats
+    """(part, 3)"""
+    edges_s: Floats
+    """When each part starts, and then when the last one ends."""
+
+    @classmethod
+    def of(cls, differences: Differences) -> "_Parts":
+        """Each has its own troposphere, and the ionosphere is weighted; both priors grow with the baseline."""
+        phasor, weight = carrier_phasors(differences), strength_weights(differences)
+        used = (differences.sine > _LOWEST_SINE) & np.isfinite(phasor)
+        phasor, weight, clock = phasor[used], weight[used], differences.clock[used]
+        differences = differences.select(used)
+        misfit_m = np.angle(phasor) * differences.wavelength_m / (2 * np.pi)
+        weight = weight / weight.mean() * ((1 + phasor.real) / 2) ** 2
+        columns = _less_clock(np.column_stack([-differences.toward, 1 / differences.sine, misfit_m]), clock, weight)
+
+        sighting, dispersion = differences.sighting, differences.dispersion
+        ratio = (ATMOSPHERE * differences.length_m / _CARRIER_NOISE_M) ** 2
+        along = np.stack([np.bincount(sighting, weight * dispersion * column) for column in columns.T], axis=1)
+        ionosphere = along * (ratio / (1 + ratio * np.bincount(sighting, weight * dispersion**2)))[:, None]
+        weighted = (columns - ionosphere[sighting] * dispersion[:, None]) * weight[:, None]
+
+        starts, part = np.unique(differences.time_s // _TROPOSPHERE_S, return_inverse=True)
+        normals = np.array([weighted[part == number].T @ columns[part == number] for number in range(len(starts))])
+        # Errors last for minutes, so a part's entries count as some hundred draws against the prior.
+        prior = np.bincount(part) / 100 * (_CARRIER_NOISE_M / (_TROPOSPHERE * differences.length_m + 1e-4)) ** 2
+        normals -= normals[:, :, 3:4] * normals[:, 3:4, :] / (normals[:, 3, 3] + prior)[:, None, None]
+        return cls(normals[:, :3, :3], normals[:, :3, 4], np.append(starts * _TROPOSPHERE_S, differences.time_s.max()))
+
+    def shift_m(self, parts: slice = slice(None)) -> Floats:
+        return np.asarray(np.linalg.pinv(self.normal[parts].sum(axis=0)) @ self.right[parts].sum(axis=0))
+
+    @property
+    def sigma_m(self) -> float:
+        pulls_m = (self.right - self.normal @ self.shift_m()) @ np.linalg.pinv(self.normal.sum(axis=0))
+        return float(np.linalg.norm(pulls_m)) if len(self.right) > 2 else np.nan
+
+    def require_no_step(self, least_m: float) -> None:
+        """Chow's test at the likeliest time, for a move so small that every hour stays coherent."""
+        if (count := len(self.right)) < 3:
+            return
+        misfits = [self._misfit(slice(first)) + self._misfit(slice(first, None)) for first in range(1, count)]
+        first, freedom = int(np.argmin(misfits)) + 1, 3 * (count - 2)
+        ratio = (self._misfit(slice(None)) / max(min(misfits), 1e-30) - 1) * freedom / 3
+        step_m = float(np.linalg.norm(self.shift_m(slice(first)) - self.shift_m(slice(first, None))))
+        if step_m > least_m and fdtrc(3, freedom, ratio) < _STEP_BY_CHANCE:
+            raise _moved(self.edges_s[first], self.edges_s[-1], step_m)
+
+    def _misfit(self, parts: slice) -> float:
+        """The weighted sum of squares by which those parts' own places differ from the one that they give together."""
+        left = self.right[parts] - self.normal[parts] @ self.shift_m(parts)
+        return float(np.einsum("pi,pij,pj->", left, np.linalg.pinv(self.normal[parts]), left))

@@ -1,7 +1,5 @@
 """The steps that a fit takes only against a base: finding the common epochs, and settling the rover's place."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mustard.baseline.differences import Base, Differences, common_epochs, single_differences
@@ -25,8 +23,7 @@ def at_common_epochs(observations: Observations, poses: Poses, base: Base) -> tu
     if not Movement.of(poses).stands and np.ptp(poses.position_ecef_m, axis=0).max() > 100.0:
         raise InputError("a fit against a base is for an antenna that stands, and this one moves")
     shared = common_epochs(observations, base.observations) >= 0
-    observations = replace(observations, slip=observations.slips_carried(shared[observations.epoch]))
-    return observations.at_epochs(shared), poses.select(shared)
+    return observations.thinned_to(shared), poses.select(shared)
 
 
 def placed_differences(
@@ -36,8 +33,9 @@ def placed_differences(
     poses, stands = training.sky.poses, np.isfinite(training.sky.scene_el_deg)
     given_m = np.nanmedian(poses.position_ecef_m[np.isfinite(poses.local_from_scene[:, 0, 0])], axis=0)
     differences = single_differences(training.observations, given_m, base, orbits, remarks, stands)
-    place = solve_place(differences)
-    if scenario.platform.position != "receiver":
+    is_stated = scenario.platform.position != "receiver"
+    place = solve_place(differences, is_stated)
+    if is_stated:
         apart_m = float(np.linalg.norm(place.position_ecef_m - given_m))
         if apart_m <= _STATED_WITHIN_M:
             remarks.add(f"the antenna's stated place was used; the phases put it {1000 * apart_m:.0f} mm from there")
@@ -46,7 +44,7 @@ def placed_differences(
             f"the phases put the antenna {apart_m:.2f} m from its stated place, and theirs was used; "
             "is the base's position surveyed, and in the same frame?"
         )
-    return single_differences(training.observations, place.position_ecef_m, base, orbits, Remarks(), stands), place
+    return differences.from_place(place.position_ecef_m), place
 
 
 def remark_on_signals(training: Training, code: Target, remarks: Remarks) -> None:

@@ -118,14 +118,18 @@ def repeatability(
     log_posterior = log_likelihood - 0.5 * ((_SHARES[:, None] - expected) / _PRIOR_SPREAD) ** 2
     posterior = np.exp(log_posterior - log_posterior.max())
     share = float(np.average(_SHARES, weights=posterior.sum(axis=1)))
-    retraced = apart_deg == 0
-    if np.count_nonzero(retraced) >= _ENOUGH_RETRACED:
-        # Held-out days measure the very thing that is wanted, bursts and all.
-        first, second = first[retraced], second[retraced]
-        share = float(np.clip(2 * first @ second / (first @ first + second @ second), 0.0, _SHARES[-1]))
-    else:
-        share = min(share * (_OVERNIGHT + _SLOW_BONUS * persistence**2), _SHARES[-1])
+    share = min(share * (_OVERNIGHT + _SLOW_BONUS * persistence**2), _SHARES[-1])
+    if (measured := retraced_share(first, second, apart_deg)) is not None:
+        share = measured
     return Repeatability(share, float(np.exp(np.average(np.log(_REACHES_DEG), weights=posterior.sum(axis=0)))))
+
+
+def retraced_share(first: Floats, second: Floats, apart_deg: Floats) -> float | None:
+    """Held-out days measure the very thing that is wanted, bursts and all. None if too few pairs are on one track."""
+    first, second = first[apart_deg == 0], second[apart_deg == 0]
+    if len(first) < _ENOUGH_RETRACED:
+        return None
+    return float(np.clip(2 * first @ second / (first @ first + second @ second + 1e-30), 0.0, _SHARES[-1]))
 
 
 def _log_likelihood(first: Floats, second: Floats, apart_deg: Floats, crossing: float) -> Floats:

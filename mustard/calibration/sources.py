@@ -20,9 +20,16 @@ from mustard.calibration.regression import (
     significant_weights,
     standardised,
 )
-from mustard.calibration.repeatability import Pairs, find_pairs, repeatability
+from mustard.calibration.repeatability import Pairs, find_pairs, repeatability, retraced_share
 from mustard.calibration.targets import Target
-from mustard.calibration.template import cn0_discount, persistence, quick_part, whole_template, wiener_filtered
+from mustard.calibration.template import (
+    cn0_discount,
+    persistence,
+    quick_part,
+    slow_part,
+    whole_template,
+    wiener_filtered,
+)
 from mustard.calibration.training import Samples
 from mustard.correction.calibration import MIXES, ErrorModel, Weights
 from mustard.correction.cn0_model import Cn0Model
@@ -146,7 +153,7 @@ def _persistences(target: Target) -> Floats:
     All signals meet the same reflectors, so one whose fringes are too quick to persist borrows from the others.
     """
     signals = target.samples.values()
-    if target.is_carrier and not target.is_whole:  # the ionosphere persists too, so only the pairs may speak
+    if target.is_disturbed:  # only the pairs may speak
         return np.zeros(len(signals))
     quick = (quick_part(own.arcs, standardised(own.lines.el_deg, own.error_m)[0]) for own in signals)
     found = np.array([persistence(own.arcs, along) for own, along in zip(signals, quick, strict=True)])
@@ -176,13 +183,17 @@ def _repeat(
 
     # The pairs index all signals' samples, of which this signal's are one run.
     quick, values = quick_part(samples.arcs, residual), np.zeros((len(tracks.signal), 2))
-    values[tracks.signal == samples.lines.layer[0]] = np.stack([quick, blend.cn0_term_m / blend.sigma_m], axis=1)
+    own = tracks.signal == samples.lines.layer[0]
+    values[own] = np.stack([quick, blend.cn0_term_m / blend.sigma_m], axis=1)
     here, cn0_here = values[pairs.sample].T
     there, cn0_there = (tracks.interpolate(values, pairs.other, column) for column in range(2))
     repeats = repeatability(here, there, pairs.apart_deg, lasting, not (target.is_whole or target.is_carrier))
     if target.is_whole:
         unclipped = blend.residual_m / blend.sigma_m - sky @ sky_weight
-        filtered = whole_template(samples.arcs, unclipped, repeats.share, pairs.passes)
+        values[own, 0] = slow_part(samples.arcs, unclipped)
+        slow = values[pairs.sample, 0], tracks.interpolate(values, pairs.other, 0)
+        slow_share = retraced_share(*slow, pairs.apart_deg)
+        filtered = whole_template(samples.arcs, unclipped, repeats.share, slow_share, pairs.passes)
     else:
         noise = (1 - repeats.share) * np.mean(quick**2) if repeats.share else np.inf
         filtered = wiener_filtered(samples.arcs, unmapped, noise, pairs.passes)
@@ -190,14 +201,14 @@ def _repeat(
     discount = cn0_discount((here - repeats.share * there)[retraced], (cn0_here - cn0_there)[retraced], repeats.share)
     # Sigmas are those of single epochs, so the shares count the scatter within a sample too.
     scatter = np.mean(samples.scatter_m2 / blend.sigma_m**2)
-    remaining = np.mean(unmapped**2)
+    remaining, has_no_fringes = np.mean(unmapped**2), target.is_whole and not repeats.share
     return _Repeat(
         sky_weight,
         float(np.clip((variance - remaining) / (variance + scatter), 0.0, 1.0)),
         filtered.values * blend.sigma_m + discount * blend.cn0_term_m,
         float(filtered.share * remaining / (remaining + scatter)),
         discount,
-        min(repeats.reach_deg, _FARTHEST_REACH_DEG),
+        _FARTHEST_REACH_DEG if has_no_fringes else min(repeats.reach_deg, _FARTHEST_REACH_DEG),
     )
 
 

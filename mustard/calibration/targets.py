@@ -14,8 +14,9 @@ from mustard.analysis.combinations import FEWEST_BEYOND
 from mustard.analysis.trends import without_trend
 from mustard.analysis.verdicts import beyond_the_loop
 from mustard.arrays import Bools, Floats, Ints, groups
+from mustard.baseline.atmosphere import carrier_errors
 from mustard.baseline.differences import Differences
-from mustard.baseline.errors import carrier_errors_m, code_errors_m
+from mustard.baseline.errors import code_errors_m
 from mustard.calibration.template import quick_part
 from mustard.calibration.training import MASK_DEG, Samples, Training, samples_by_signal
 from mustard.errors import Remark, Remarks
@@ -45,6 +46,8 @@ class Target:
     """The errors keep their slow part, and large ones are no outliers."""
     high_pass: Callable[[Arcs, Floats], Floats] | None = None
     """The filter along arcs that the measurement has been through, if it takes much of a term with it."""
+    is_disturbed: bool = False
+    """The atmosphere has a hand in what persists along an arc, so persistence is no sign of multipath."""
 
 
 def station_targets(training: Training) -> tuple[Target, Target]:
@@ -69,24 +72,25 @@ def station_targets(training: Training) -> tuple[Target, Target]:
     samples = samples_by_signal(training.observations, training.sky, _cut_at_gaps(arcs, 3 * arcs.step_s), error_m)
     return (
         Target(training.samples, multipath.of, is_carrier=False, is_whole=False),
-        Target(samples, lambda errors_m: split.errors_m(geometry_free_m(errors_m)), True, False, quick),
+        Target(samples, lambda errors_m: split.errors_m(geometry_free_m(errors_m)), True, False, quick, True),
     )
 
 
 def base_targets(training: Training, differences: Differences, remarks: Remarks) -> tuple[Target, Target]:
     observations, sky = training.observations, training.sky
     usable = ((sky.el_deg >= MASK_DEG) & np.isfinite(sky.scene_el_deg))[differences.row]
-    code_m, targets = code_errors_m(differences), []
+    code_m, carrier, targets = code_errors_m(differences), carrier_errors(differences), []
     beyond = usable & (np.abs(code_m) > LONGEST_DETOUR_M)
     counts = {name: len(rows) for name, rows in groups(observations.signal[differences.row[beyond]])}
     remarks.extend(map(Remark, beyond_the_loop({name: n for name, n in counts.items() if n >= FEWEST_BEYOND})))
     usable &= ~beyond
-    for is_carrier, error_m in enumerate((code_m, carrier_errors_m(differences))):
+    for error_m, is_carrier in ((code_m, False), (carrier.error_m, True)):
         arcs = Arcs(differences.row, differences.arcs.first, differences.time_s).keep(usable & np.isfinite(error_m))
         by_row_m = np.full(len(observations), np.nan)
         by_row_m[differences.row] = error_m
         samples = samples_by_signal(observations, sky, _cut_at_gaps(arcs, _BRIDGED_S), by_row_m)
-        targets.append(Target(samples, lambda errors_m: errors_m, bool(is_carrier), is_whole=True))
+        is_disturbed = is_carrier and carrier.is_disturbed
+        targets.append(Target(samples, lambda errors_m: errors_m, is_carrier, True, is_disturbed=is_disturbed))
     return targets[0], targets[1]
 
 

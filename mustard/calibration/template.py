@@ -82,22 +82,31 @@ def wiener_filtered(arcs: Arcs, along: Floats, quick_noise: float, passes: float
     return Filtered(filtered, float(np.mean(gain * (spectrum - noise)) / spectrum.mean()))
 
 
-def whole_template(arcs: Arcs, along: Floats, quick_share: float, passes: float) -> Filtered:
+def slow_part(arcs: Arcs, along: Floats) -> Floats:
+    """The running mean, with outliers cut back."""
+    return arcs.neighbours_mean(np.clip(along, -OUTLIER_SIGMAS, OUTLIER_SIGMAS), max(round(_SLOW_S / _step_s(arcs)), 1))
+
+
+def whole_template(arcs: Arcs, along: Floats, quick_share: float, slow_share: float | None, passes: float) -> Filtered:
     """For errors against a base, which keep their slow part, and whose large values are real.
 
-    Crossing tracks average different parts of the sky, so they cannot show that the slow part repeats. With no receiver
-    noise in it and the atmosphere kept out, it is taken to. So are bursts far above the quietest stretches, which noise
-    cannot be, if the pairs show that the quick part repeats at all. The rest is Wiener-filtered.
+    Crossing tracks average different parts of the sky, so only a second day can measure the `slow_share` that repeats.
+    Without one, the slow part is taken to, having no receiver noise in it and the atmosphere kept out. So are bursts
+    far above the quietest stretches, which noise cannot be, if the pairs show that the quick part repeats at all. The
+    rest is Wiener-filtered.
     """
-    clipped, reach = np.clip(along, -OUTLIER_SIGMAS, OUTLIER_SIGMAS), max(round(_SLOW_S / _step_s(arcs)), 1)
-    slow = arcs.neighbours_mean(clipped, reach)
+    clipped, slow = np.clip(along, -OUTLIER_SIGMAS, OUTLIER_SIGMAS), slow_part(arcs, along)
+    if slow_share is None:
+        slow_gain = slow_share = _WHOLE_GAIN
+    else:
+        slow_gain = passes * slow_share / (1 + (passes - 1) * slow_share)
     noise = (1 - quick_share) * np.mean(quick_part(arcs, clipped - slow) ** 2) if quick_share else np.inf
     quick = wiener_filtered(arcs, clipped - slow, noise, passes)
     power = (along - slow) ** 2
     power = (power + 2 * _BURST_REACH * arcs.neighbours_mean(power, _BURST_REACH)) / (1 + 2 * _BURST_REACH) + 1e-12
     trust = np.maximum(1 - _BURST * np.percentile(power, 10) / power, 0.0) * min(quick_share / _TELLING_SHARE, 1.0)
-    values = (1 - trust) * (quick.values + _WHOLE_GAIN * slow) + trust * _WHOLE_GAIN * along
-    removed = _WHOLE_GAIN**2 * np.mean(slow**2) + quick.share * np.mean((clipped - slow) ** 2)
+    values = (1 - trust) * quick.values + trust * _WHOLE_GAIN * (along - slow) + slow_gain * slow
+    removed = slow_gain * slow_share * np.mean(slow**2) + quick.share * np.mean((clipped - slow) ** 2)
     return Filtered(values, min(float(removed / np.mean(clipped**2)), _WHOLE_GAIN**2))
 
 

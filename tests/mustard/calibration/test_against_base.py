@@ -6,14 +6,16 @@ from functools import cache
 import numpy as np
 import pytest
 
+from mustard.baseline.atmosphere import carrier_errors
 from mustard.baseline.differences import Base, single_differences
-from mustard.baseline.errors import carrier_errors_m, code_errors_m
+from mustard.baseline.errors import code_errors_m
 from mustard.baseline.position import solve_place
 from mustard.calibration.fitting import fit_site
 from mustard.correction.corrector import Corrector
 from mustard.correction.guard import Guard
 from mustard.errors import InputError, Remarks
 from mustard.gpstime import DAY_S
+from mustard.merging import merge
 from mustard.observations import Station
 from mustard.orbits.catalogue import Orbits
 from mustard.orbits.nominal import nominal_ephemerides
@@ -145,7 +147,7 @@ def test_glonass_is_learnt_through_the_biases_of_its_channels():
     channel = np.array([base.observations.glonass_channels[name] for name in base.observations.satellite])
     found = differences(rover, base_of(base, with_phase(base.observations, 0.027 * channel)))
     truth_m = between_satellites(rover.multipath.carrier_m[found.row], rover.observations, found.row)
-    left_m = truth_m - between_satellites(carrier_errors_m(found), rover.observations, found.row)
+    left_m = truth_m - between_satellites(carrier_errors(found).error_m, rover.observations, found.row)
     assert left_m.var() < 0.2 * truth_m.var()
 
 
@@ -157,9 +159,98 @@ def test_the_atmosphere_of_ten_kilometres_stays_out():
     found = differences(rover, base_of(base), with_phase(rows, atmosphere_m), off_m=2.0)
     place = solve_place(found)
     assert np.linalg.norm(place.position_ecef_m - place_of(rover)) < 3 * place.sigma_m < 0.02
-    learnt_m, truth_m = carrier_errors_m(found.from_place(place.position_ecef_m)), rover.multipath.carrier_m[found.row]
+    learnt_m, truth_m = (
+        carrier_errors(found.from_place(place.position_ecef_m)).error_m,
+        rover.multipath.carrier_m[found.row],
+    )
     high = found.sine > 0.26
     assert np.std((learnt_m - truth_m)[high]) < min(0.2 * atmosphere_m[found.row][high].std(), truth_m[high].std())
+
+
+def waves_m(made, amplitude_m):
+    """An ionosphere with travelling waves of 7 to 37 minutes, by row."""
+    rows, random = made.observations, np.random.default_rng(0)
+    satellite, slant = rows.satellites[1], (1 - (0.94 * np.cos(np.radians(made.sky.el_deg))) ** 2) ** -0.5
+    delay = sum(
+        size * np.sin(2 * np.pi * rows.time_s / period_s / random.uniform(0.8, 1.2, 40)[satellite] + satellite)
+        for size, period_s in ((0.3, 400), (0.7, 1000), (1, 2200), (1, 15_000))
+    )
+    return amplitude_m * delay * slant * (1575.42e6 / rows.frequency_hz) ** 2
+
+
+def carrier_left_m(scenario, later):
+    """The scatter between satellites of the carrier's multipath, before and after its correction."""
+    rows, truth_m = later.sky.el_deg > 15, later.multipath.carrier_m
+    left_m = truth_m - Corrector(scenario).correct(later.observations, later.sky).carrier_m
+    return [between_satellites(one[rows], later.observations, rows).std() for one in (truth_m, left_m)]
+
+
+@pytest.mark.parametrize(
+    ("objects", "amplitude_m", "most_m"), [("", 0.008, 3e-4), ("", 0.02, 3e-3), ("lawn", 0.008, 2.7e-3)]
+)
+def test_waves_in_the_ionosphere_are_not_learnt(tmp_path, objects, amplitude_m, most_m):
+    rover = observed(objects)
+    rover = replace(rover, observations=with_phase(rover.observations, waves_m(rover, amplitude_m)))
+    _, scenario = fitted(rover, base_of(observed("", 8000)), tmp_path)
+    before_m, after_m = carrier_left_m(scenario, observed(objects, day=1))
+    assert after_m < most_m
+    assert not objects or after_m < 0.8 * before_m
+
+
+def test_a_clean_pair_on_one_mast_is_left_nearly_alone(tmp_path):
+    rover = observed("", hours=3)
+    twin = Synthesiser(site(platform=at()), orbits(), GPS, 7, noise=0.5).observe(rover.observations.times_s, 2e-4)
+    fit, scenario = fitted(rover, base_of(twin), tmp_path)
+    later = observed("", day=1, hours=1)
+    corrections = Corrector(scenario).correct(later.observations, later.sky)
+    assert np.nanstd(corrections.code_m) < 0.2 * fit.outlooks["G1C"].rms_m
+    assert np.nanstd(corrections.carrier_m) < 0.3 * fit.carrier_outlooks["G1C"].rms_m
+
+
+@pytest.mark.parametrize(("repeats", "least", "most"), [(True, 0.85, 1.1), (False, 0.0, 0.3)])
+def test_a_second_day_decides_whether_the_slow_part_repeats(tmp_path, repeats, least, most):
+    def slow_m(made, day):
+        since_s = made.observations.time_s - made.observations.times_s[0]
+        number = np.char.lstrip(made.observations.satellite, "G").astype(int)
+        return 0.5 * np.sin(since_s / 3000 + number + (0 if repeats else day * np.pi / 2))
+
+    days, bases = ([observed("", north_m, day=day) for day in (0, 1)] for north_m in (0.0, 500))
+    rover = merge(
+        replace(one.observations, code_m=one.observations.code_m + slow_m(one, day)) for day, one in enumerate(days)
+    )
+    poses = replace(days[0].sky.poses.select(np.zeros(len(rover.times_s), int)), times_s=rover.times_s)
+    base = base_of(bases[0], merge(one.observations for one in bases))
+    scenario = saved(fit_site(revise(site(UNSEEN), platform={}), rover, orbits(), poses, base=base), tmp_path)
+    rows = days[1].sky.el_deg > 15
+    applied_m, put_m = (
+        between_satellites(one[rows], days[1].observations, rows).std()
+        for one in (Corrector(scenario).correct(days[1].observations, days[1].sky).code_m, slow_m(days[1], 1))
+    )
+    assert least <= applied_m / put_m < most
+
+
+def test_a_phase_is_paired_with_its_bands_where_the_base_has_that_code_alone():
+    rover, base = observed("lawn", hours=1), observed("", 500, signals=("G1C", "G2L", "G2W"), hours=1)
+    rows = base.observations
+    as_in_rinex_2 = replace(rows, phase_cycles=np.where(rows.signal == "G2L", np.nan, rows.phase_cycles))
+    found = differences(rover, base_of(base, as_in_rinex_2))
+    own = rover.observations.signal[found.row] == "G2L"
+    assert np.corrcoef(carrier_errors(found).error_m[own], rover.multipath.carrier_m[found.row][own])[0, 1] > 0.6
+
+
+def test_a_rough_place_that_is_a_kilometre_off_costs_nothing():
+    rover = observed("lawn", hours=3)
+    place = solve_place(differences(rover, base_of(observed("", 500, hours=3)), off_m=600.0))
+    assert np.linalg.norm(place.position_ecef_m - place_of(rover)) < 0.003
+
+
+def test_a_stated_place_serves_where_the_phases_are_too_few_to_find_one():
+    rover, base = (observed("", north_m, signals=("G1C",), hours=0.05) for north_m in (0.0, 500))
+    found = differences(rover, base_of(base))
+    found = found.select(np.isin(found.link, np.unique(found.link[found.sine > 0.3])[:5]))
+    with pytest.raises(InputError, match="no single place"):
+        solve_place(found)
+    assert np.linalg.norm(solve_place(found, is_stated=True).position_ecef_m - place_of(rover)) < 0.01
 
 
 def test_the_two_may_differ_in_rate_time_tags_and_signals():
@@ -173,7 +264,7 @@ def test_the_two_may_differ_in_rate_time_tags_and_signals():
     assert set(found.epoch % 3) == {0}
     for error_m, truth_m in (
         (code_errors_m(found), rover.code_multipath_m),
-        (carrier_errors_m(found), rover.multipath.carrier_m),
+        (carrier_errors(found).error_m, rover.multipath.carrier_m),
     ):
         assert np.corrcoef(error_m, truth_m[found.row])[0, 1] > 0.6
 
@@ -199,12 +290,13 @@ def test_a_base_of_another_day_is_refused():
         differences(observed("lawn", hours=1), base_of(observed("", 500, 80, day=1, hours=1)))
 
 
-def test_a_base_that_was_moved_by_a_hands_breadth_is_refused():
-    before, after = observed("", 500), observed("", 500.15)
-    late = before.observations.time_s > START_S + 4 * 3600
-    cycles = np.where(late, after.observations.phase_cycles, before.observations.phase_cycles)
-    with pytest.raises(InputError, match=r"was moved: .*0\.1\d m"):
-        solve_place(differences(observed("lawn"), base_of(before, replace(before.observations, phase_cycles=cycles))))
+@pytest.mark.parametrize(("moved_m", "hours"), [(0.04, 10), (0.15, HOURS), (5.0, 5)])
+def test_a_base_that_was_moved_is_refused(moved_m, hours):
+    before, after = (observed("", north_m, hours=hours) for north_m in (500, 500 + moved_m))
+    found = differences(observed("lawn", hours=hours), base_of(before))
+    change_m = (found.time_s >= START_S + 4 * 3600) * (found.toward @ (place_of(after) - place_of(before)))
+    with pytest.raises(InputError, match=rf"was moved: from 2024-05-06 04:00 .* by {moved_m:.2f} m"):
+        solve_place(replace(found, code_m=found.code_m + change_m, phase_m=found.phase_m + change_m))
 
 
 def test_a_fault_in_the_bases_code_is_named_and_not_learnt(tmp_path):

@@ -22,7 +22,7 @@ from mustard.gpstime import span_text
 from mustard.links import is_glonass
 
 _LOWEST_SINE = np.sin(np.radians(12.0))
-_ROUNDS = 6
+_ROUNDS, _SETTLED_M = 6, 2e-5
 _CODE_SCALE_M, _STEP_SCALE_M = 1.0, 0.015
 """The misfits at which a code, and a phase's change, get half their weight."""
 _SEARCHED_M, _GRID_M = (1.2, 1.2, 3.0), 0.04
@@ -60,7 +60,9 @@ def solve_place(differences: Differences, is_stated: bool = False) -> Place:
     differences = found or differences
     for _ in range(_ROUNDS):
         parts = _Parts.of(differences)
-        differences = differences.from_place(differences.position_ecef_m + parts.shift_m())
+        if np.linalg.norm(shift_m := parts.shift_m()) < _SETTLED_M:
+            break
+        differences = differences.from_place(differences.position_ecef_m + shift_m)
     _require_one_place(differences)
     parts.require_no_step(_LEAST_STEP_M + ATMOSPHERE * differences.length_m)
     return Place(differences.position_ecef_m, parts.sigma_m)

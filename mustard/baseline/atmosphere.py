@@ -84,7 +84,7 @@ def _without_ionosphere(differences: Differences, quick_m: Floats) -> tuple[Floa
     sides = dispersion < _UPPER_BANDS, dispersion >= _UPPER_BANDS
     known = np.array([np.bincount(sighting, side) > 0 for side in sides])
     delays_m = np.array([_means(sighting, quick_m / dispersion, side) for side in sides])
-    most_m2, both = (ATMOSPHERE * differences.length_m) ** 2, known.all(axis=0)
+    most_m2, both = (ATMOSPHERE * differences.length_m) ** 2, known[0] & known[1]
     if 2 * both.sum() < len(both):
         is_disturbed = 2 * most_m2 > np.mean((quick_m / dispersion) ** 2)
     else:

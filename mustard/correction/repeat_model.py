@@ -80,7 +80,7 @@ class SkyMap:
         self._carrier = tracks.carrier
         samples = tracks.sightlines._replace(layer=tracks.carrier.astype(tracks.signal.dtype)[tracks.signal])
         self._first, order = sort_into_cells(samples, int(tracks.carrier.max(initial=0)) + 1)
-        self._samples = Sightlines(*(column[order] for column in samples[:-1]), time_s=np.empty(0))
+        self._samples = Sightlines._make([*(column[order] for column in samples[:-1]), np.empty(0)])
         self._values = values[order].astype(np.result_type(values, np.float32), copy=False)
 
     def means(self, queries: Sightlines, columns: Ints, wanted: Bools) -> Floats:

@@ -74,17 +74,28 @@ def object_traces(
     floors = [index for index, body in enumerate(scenario.objects) if _floor_depth_m(body, antenna_m) is not None]
     others = sorted(set(range(len(names))) - set(floors) - set(scenario.maps))
     traces = [_mesh(names[index], [meshes[index]], _FLOOR_COLOUR) | {"meta": "floor"} for index in floors]
-    if len(others) > _MOST_NAMED_OBJECTS:
-        traces.append(_mesh("objects", [meshes[index] for index in others], _OBJECT_COLOURS[0]))
+    shown = [part for index in others for part in _parts(scenario.objects[index], names[index], *meshes[index])]
+    if len(shown) > _MOST_NAMED_OBJECTS:
+        shown = [(names[index], *meshes[index]) for index in others]
+    if len(shown) > _MOST_NAMED_OBJECTS:
+        traces.append(_mesh("objects", [one[1:] for one in shown], _OBJECT_COLOURS[0]))
     else:
-        colours = _OBJECT_COLOURS * _MOST_NAMED_OBJECTS
-        traces += [_mesh(names[index], [meshes[index]], colour) for index, colour in zip(others, colours, strict=False)]
+        traces += [_mesh(one[0], [one[1:]], colour) for one, colour in zip(shown, cycle(_OBJECT_COLOURS))]
     traces += _building_traces(scenery.drawn(placements, 1.5 * reach_m)) if scenery else []
     antenna = {"type": "scatter3d", "mode": "markers", "name": "antenna", "marker": {"size": 5, "color": "#1d2730"}}
     others_m = {name: np.array([one.position_m]) for name, one in scenario.other_antenna_setups.items()}
     hollow = {"marker": {"size": 5, "color": "#1d2730", "symbol": "circle-open"}}
     traces += [antenna | hollow | {"name": name} | _coordinates(at_m) for name, at_m in others_m.items()]
     return [*traces, antenna | _coordinates(antenna_m[None])]
+
+
+def _parts(body: SceneObject, name: str, vertices_m: Floats, faces: Ints) -> list[tuple[str, Floats, Ints]]:
+    """The name, vertices and triangles of each named part of a mesh, or else of the whole object."""
+    if body.shape != "mesh" or not 0 < len(body.part_names) <= _MOST_NAMED_OBJECTS:
+        return [(name, vertices_m, faces)]
+    names, part = np.unique([label.part for label in body.drawing.labels], return_inverse=True)
+    each = [np.unique(faces[part[body.drawing.label] == number], return_inverse=True) for number in range(len(names))]
+    return [(body.title_of(own, name), vertices_m[used], kept) for own, (used, kept) in zip(names, each, strict=True)]
 
 
 def _building_traces(buildings: list[tuple[str, Floats, Ints]]) -> list[Trace]:

@@ -49,7 +49,7 @@ def collapsed(mesh: Tessellation, free: Bools, tolerance_m: float, most: int | N
         keys = np.setdiff1d(_candidates(triangles, free[rows], loose, held), refused, assume_unique=True)
         ends = np.array([keys >> 32, keys & 0xFFFFFFFF])
         merged_m, error_m = _merged(points_m, held, strayed, ends)
-        surplus = 0 if most is None else np.count_nonzero(free[rows]) - most
+        surplus = 0 if most is None else int(np.count_nonzero(free[rows])) - most
         due = _due(points_m, ends, error_m, tolerance_m, surplus)
         if not len(due):
             break
@@ -74,8 +74,8 @@ def collapsed(mesh: Tessellation, free: Bools, tolerance_m: float, most: int | N
 def _quadrics(mesh: Tessellation, points_m: Floats, free: Bools) -> tuple[Floats, Floats]:
     """By vertex: of the planes that hold it, and of the free triangles by their areas. Borders count as planes too."""
 
-    def summed(vertex: Ints, normal: Floats, weight: Floats) -> Floats:
-        planes = np.column_stack([normal, -np.vecdot(normal, points_m[vertex])]).T
+    def summed(vertex: Ints, normal: Floats, offset_m: Floats, weight: Floats) -> Floats:
+        planes = np.column_stack([normal, -offset_m]).T
         cells = [[np.bincount(vertex, weight * row * column, len(points_m)) for column in planes] for row in planes]
         return np.array(cells, np.float64).transpose(2, 0, 1)
 
@@ -90,10 +90,12 @@ def _quadrics(mesh: Tessellation, points_m: Floats, free: Bools) -> tuple[Floats
     )
     vertex = np.r_[sides[:, 0], sides[border].T.ravel()]
     normal = np.r_[np.repeat(mesh.normal, 3, axis=0), outward, outward]
+    plane_m = mesh.mean_of(mesh.facet, np.vecdot(mesh.normal, points_m[mesh.triangles].mean(axis=1)))
+    offset_m = np.r_[np.repeat(plane_m, 3), np.tile(np.vecdot(outward, points_m[sides[border, 0]]), 2)]
     weight = np.r_[np.repeat(np.abs(mesh.area_m2) / 3, 3), np.tile(_BORDER_M / 2 * length_m, 2)]
     soft = np.r_[np.repeat(free, 3), np.tile(free[border // 3], 2)]
-    held = summed(vertex[~soft], normal[~soft], np.ones(np.count_nonzero(~soft)))
-    return held.copy(), summed(vertex[soft], normal[soft], weight[soft]).copy()
+    held = summed(vertex[~soft], normal[~soft], offset_m[~soft], np.ones(np.count_nonzero(~soft)))
+    return held.copy(), summed(vertex[soft], normal[soft], offset_m[soft], weight[soft]).copy()
 
 
 def _candidates(triangles: Ints, free: Bools, loose: Bools, held: Floats) -> Ints:

@@ -101,7 +101,7 @@ def _pieces(body: Mesh, antenna_m: Floats) -> Iterator[tuple[Body, int]]:
     """Each in scene axes, with its label."""
     faces, rounds, lips, _ = _prepared_for(body, antenna_m)
     turn, shared = body.scene_from_file, {key: getattr(body, key) for key in Body.model_fields}
-    surfaces = [shared | {"material": material} for material in body.label_materials()]
+    surfaces: list[dict[str, Any]] = [shared | {"material": material} for material in body.label_materials()]
     for sides_m, counts, solid, label in faces:
         placed_m = sides_m @ turn.T + body.offset_m
         yield Flats.model_construct(sides_m=placed_m, counts=counts, solid=solid, **surfaces[label]), label
@@ -111,11 +111,10 @@ def _pieces(body: Mesh, antenna_m: Floats) -> Iterator[tuple[Body, int]]:
     for lip in lips:
         if share := lip.reflectivity(in_own_axes(body, antenna_m)):
             ring_m = lip.corners_m[[[0, 1], [1, 2], [2, 3], [3, 0]]] @ turn.T + body.offset_m
-            surface = surfaces[lip.label] | {"reflectivity": share * body.reflectivity, "diffracts": False}
-            yield (
-                Flats.model_construct(sides_m=ring_m, counts=np.array([4]), solid=np.array([lip.solid]), **surface),
-                lip.label,
-            )
+            surface: dict[str, Any] = {**surfaces[lip.label], "diffracts": False}
+            surface["reflectivity"] *= share
+            flats = Flats.model_construct(sides_m=ring_m, counts=np.array([4]), solid=np.array([lip.solid]), **surface)
+            yield flats, lip.label
 
 
 def _round_body(shape: Round, antenna_m: Floats, surface: dict[str, Any]) -> Sphere | Cylinder:
@@ -127,7 +126,10 @@ def _round_body(shape: Round, antenna_m: Floats, surface: dict[str, Any]) -> Sph
         aside_m = np.cross(axis, np.cross(antenna_m - start_m, axis))
         toward = aside_m if np.linalg.norm(aside_m) > shape.radius_m else toward
     section = Cutout.model_construct(toward=tuple(toward), half_angle_deg=math.degrees(shape.half_angle))
-    size = surface | {"radius_m": shape.radius_m, "section": section if shape.half_angle < math.pi else None}
+    size: dict[str, Any] = surface | {
+        "radius_m": shape.radius_m,
+        "section": section if shape.half_angle < math.pi else None,
+    }
     if spherical:
         return Sphere.model_construct(shape="sphere", center_m=tuple(start_m), **size)
     return Cylinder.model_construct(shape="cylinder", from_m=tuple(start_m), to_m=tuple(end_m), **size)

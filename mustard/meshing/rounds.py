@@ -19,7 +19,7 @@ _MISFIT_SHARE = 0.02
 """Of the radius."""
 _SEEDS, _SEED_SIZES, _GROWTH_STEPS = 6, (48, 16, 6), 6
 _LEAST_TURN = math.radians(15.0)
-"""The half angle of a section within a larger curved surface."""
+"""The least half angle of a round patch within a larger curved surface."""
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -52,7 +52,9 @@ def _rounds_of(body: Tessellation) -> Iterator[tuple[Round, Bools]]:
         if not len(rows := rows[free[rows]]):
             continue
         patch = body.select(rows)
-        found = _round_for(patch, body, is_fragment) or (None if body.trim[rows].all() else _grown_in(patch, body))
+        found = _round_for(patch, body, is_fragment)
+        if not found and patch.area_m2.sum() > WAVELENGTH_M**2 and not body.trim[rows].all():
+            found = _grown_in(patch, body)
         if found and found[1][rows].any():
             yield found
             free &= ~found[1]
@@ -66,14 +68,16 @@ def _round_for(patch: Tessellation, body: Tessellation, is_fragment: bool) -> tu
     # The two rims of a cylinder lie on a sphere too, but its facets sag far under that.
     for curve in sorted(curves, key=lambda curve: curve.misfit_m(patch) + curve.sag_m(patch.corners_m).mean()):
         fits = curve.misfit_m(patch) <= min(EXACT_M if is_fragment else MISFIT_M, _MISFIT_SHARE * curve.radius_m)
-        if fits and (found := bounded(curve, patch, body)) and (not is_fragment or _is_large(found[0], curve)):
+        if fits and (found := bounded(curve, patch, body)) and (not is_fragment or _is_large(found[0], patch)):
             return found
     return None
 
 
-def _is_large(shape: Round, curve: Curve) -> bool:
+def _is_large(shape: Round, patch: Tessellation) -> bool:
+    if not (length_m := math.dist(*shape.ends_m)):
+        return bool(patch.area_m2.sum() >= math.tau * shape.radius_m**2 * (1 - math.cos(_LEAST_TURN)))
     shortest_m = WAVELENGTH_M if shape.half_angle >= TUBE else max(WAVELENGTH_M, shape.radius_m / 2)
-    return shape.half_angle >= _LEAST_TURN and (curve.spherical or math.dist(*shape.ends_m) >= shortest_m)
+    return shape.half_angle >= _LEAST_TURN and length_m >= shortest_m
 
 
 def _grown_in(patch: Tessellation, body: Tessellation) -> tuple[Round, Bools] | None:
@@ -103,7 +107,7 @@ def _spread(curve: Curve, seed: Tessellation, patch: Tessellation, start: int) -
         return rows
     this, that, _, _ = patch.seams
     for _step in range(_GROWTH_STEPS):
-        on_it = (np.abs(curve.height_m(patch.vertices_m)) <= 4 * max(misfit_m, slack_m))[patch.triangles].all(axis=1)
+        on_it = np.abs(curve.height_m(patch.vertices_m))[patch.triangles].max(axis=1) <= 4 * max(misfit_m, slack_m)
         joins = on_it[this] & on_it[that]
         region = connected(len(patch), this[joins], that[joins])
         if np.count_nonzero(region == region[start]) <= max(len(rows), 1):

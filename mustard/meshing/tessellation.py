@@ -108,12 +108,20 @@ class Tessellation:
         """For each triangle, how many facets its group has."""
         return np.bincount(np.unique(group << 32 | self.facet) >> 32)[group]
 
-    def width_m(self, group: Ints) -> Floats:
-        """For each triangle, twice its group's area over its outline: the width of a strip, or the radius of a disc."""
+    def outline_m(self, group: Ints) -> Floats:
+        """For each triangle, the length of its group's outline."""
         this, that, length_m, _ = self.seams
         inner, around_m = group[this] == group[that], np.bincount(np.repeat(group, 3), self.side_lengths_m)
-        outline_m = around_m - 2 * np.bincount(group[this[inner]], length_m[inner], len(around_m))
-        return np.asarray(2 * self.area_of(group) / np.maximum(outline_m, 1e-9)[group])
+        return np.asarray(around_m - 2 * np.bincount(group[this[inner]], length_m[inner], len(around_m)))[group]
+
+    def width_m(self, group: Ints) -> Floats:
+        """For each triangle, twice its group's area over its outline: the width of a strip, or the radius of a disc."""
+        return 2 * self.area_of(group) / np.maximum(self.outline_m(group), 1e-9)
+
+    def mean_of(self, group: Ints, values: Floats) -> Floats:
+        """For each triangle, the mean of the values over its group, by area."""
+        weight = np.abs(self.area_m2) + 1e-300
+        return np.asarray(np.bincount(group, weight * values)[group] / np.bincount(group, weight)[group])
 
     @cached_property
     def facet_width_m(self) -> Floats:

@@ -24,14 +24,18 @@ def thin_walls(mesh: Tessellation) -> list[Wall]:
     thin = mesh.solid & (2 * volume_m3 < NARROW_M * mesh.area_of(mesh.body))
     if not thin.any():
         return []
-    broad = thin & ~mesh.trim & (mesh.width_m(mesh.patches(thin, smooth=True)) >= NARROW_M)
-    skin, walls = mesh.patches(broad, smooth=False), []
-    for rows in members(mesh.body, broad):
-        first = skin[rows] == skin[rows[0]]
-        less_m2, more_m2 = sorted(mesh.area_m2[rows[side]].sum() for side in (first, ~first))
-        if len(np.unique(skin[rows])) == 2 and less_m2 > _ALIKE * more_m2 and volume_m3[rows[0]] < NARROW_M * less_m2:
-            walls.append((rows[first], rows[~first]))
-    return walls
+    broad = thin & (mesh.width_m(mesh.patches(thin, smooth=True)) >= NARROW_M)
+    walls: dict[int, Wall] = {}
+    # A rounded rim joins the skins smoothly, and has to go as trim. So would a bend, which is why that is tried second.
+    for skins in (broad, broad & ~mesh.trim):
+        skin = mesh.patches(skins, smooth=False)
+        for rows in members(mesh.body, skins):
+            first = skin[rows] == skin[rows[0]]
+            less_m2, more_m2 = sorted(mesh.area_m2[rows[side]].sum() for side in (first, ~first))
+            is_thin = volume_m3[rows[0]] < NARROW_M * less_m2
+            if len(np.unique(skin[rows])) == 2 and less_m2 > _ALIKE * more_m2 and is_thin:
+                walls.setdefault(mesh.body[rows[0]], (rows[first], rows[~first]))
+    return list(walls.values())
 
 
 def nearer_skins(mesh: Tessellation, walls: list[Wall], point_m: Floats) -> tuple[int, ...]:

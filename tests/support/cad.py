@@ -2,6 +2,7 @@
 
 import numpy as np
 import trimesh
+from mapbox_earcut import triangulate_float64
 from scipy.spatial import ConvexHull
 from trimesh import creation
 
@@ -27,6 +28,19 @@ def rounded_box(half_sizes, radius, facets):
 def turned(*profile, sections=48):
     """Points and arcs of (radius, height), turned about z."""
     return creation.revolve(np.concatenate([np.reshape(piece, (-1, 2)) for piece in profile]), sections=sections)
+
+
+def extruded(outline, length, holes=()):
+    """Along z, from 0."""
+    rings = [np.array(ring, float) for ring in (outline, *holes)]
+    flat, ends = np.concatenate(rings), np.cumsum([len(ring) for ring in rings], dtype=np.uint32)
+    count, cap = len(flat), triangulate_float64(flat, ends).reshape(-1, 3).astype(int)
+    this = np.arange(count)
+    following = np.concatenate([np.roll(ring, -1) for ring in np.split(this, ends[:-1])])
+    walls = np.r_[np.c_[this, following, following + count], np.c_[this, following + count, this + count]]
+    return trimesh.Trimesh(
+        np.c_[np.r_[flat, flat], np.repeat([0, length], count)], np.r_[walls, cap, cap + count], process=False
+    )
 
 
 def pebble(rows):

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from hil.pages.scene import object_traces
+from mustard import load_scenario
 from mustard.errors import InputError
 from tests.support.studies import WALL, columns, scenario_file, study
 
@@ -11,6 +13,7 @@ def test_the_shares_say_which_part_of_the_van_reflects(tmp_path):
     said = study("simulate", "van", *BRIEF, "-o", tmp_path)
     assert "unreliable" not in said
     assert {"van: body", "van: solar panel", "van: air conditioner"} <= set(columns(tmp_path / "shares.csv")["object"])
+    assert "van: radome" in {trace["name"] for trace in object_traces(load_scenario("van"), 5.0)}
 
 
 def test_place_searches_over_a_part_at_heights_above_it(tmp_path):

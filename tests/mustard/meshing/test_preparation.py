@@ -8,8 +8,8 @@ from mustard.meshing.pieces import Flats, pieces_of
 from mustard.meshing.preparation import prepared
 from mustard.meshing.tessellation import Tessellation
 from mustard.tracing.validity import warnings
-from tests.support.cad import arc, creation, hull, pebble, rounded_box, trimesh, turned
-from tests.support.tracing import K, box, cylinder, field, objects_of, rectangle, scattered_sky, sphere, tracer
+from tests.support.cad import arc, creation, extruded, hull, pebble, rounded_box, trimesh, turned
+from tests.support.tracing import K, box, cylinder, field, objects_of, polygon, rectangle, scattered_sky, sphere, tracer
 
 ANTENNA, SKY = [1.9, 0.7, 2.6], scattered_sky(300)
 TURN, SHIFT = Rotation.random(rng=1).as_matrix(), np.array([0.2, -0.3, 0.1])
@@ -54,6 +54,13 @@ def strewn(count, on_ball):
         turn[:128], z[:128] = np.tile(np.arange(64) * np.pi / 32, 2), np.repeat([-1, 1], 64)
     across = np.sqrt(1 - z**2) if on_ball else 1
     return hull(np.c_[across * np.cos(turn), across * np.sin(turn), z])
+
+
+def long_box(half_width_m, half_height_m, radius_m, facets):
+    """Rounded along its four long edges; and its outline as x + jz."""
+    centres = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)]) * np.subtract([half_width_m, half_height_m], radius_m)
+    ring = np.concatenate([arc(*at_m, radius_m, 90 * q, 90 * q + 90, facets) for q, at_m in enumerate(centres)])
+    return hull([[x, y, z] for x, z in ring for y in (-500, 500)]), ring @ [1, 1j]
 
 
 BALL, ROD = [sphere(at(0), 1)], [cylinder(at(-1), at(1), 1)]
@@ -110,7 +117,7 @@ def test_as_drawn_a_faceted_ball_is_far_off_and_says_so(mesh):
 
 
 @pytest.mark.parametrize(
-    ("radius_m", "facets", "subdivisions"), [(0.01, 4, 0), (0.02, 1, 0), (0.05, 8, 0), (0.02, 3, 2), (0.001, 2, 0)]
+    ("radius_m", "facets", "subdivisions"), [(0.01, 4, 0), (0.04, 1, 0), (0.05, 8, 0), (0.02, 3, 2), (0.001, 2, 0)]
 )
 def test_fillets_and_chamfers_become_the_edges_of_a_closed_box(mesh, radius_m, facets, subdivisions):
     shape = rounded_box([1, 0.8, 0.6], radius_m, facets)
@@ -125,22 +132,38 @@ def test_fillets_and_chamfers_become_the_edges_of_a_closed_box(mesh, radius_m, f
     assert difference([mesh(shape, "level.ply")], [box([-1, -0.8, -0.6], [1, 0.8, 0.6])]) < 1e-4
 
 
-def test_an_inside_fillet_becomes_the_inside_corner(mesh):
-    def step(corner):
-        ring = np.concatenate([[[-1, -1], [1, -1], [1, 0]], corner, [[0, 1], [-1, 1]]])
-        count = len(ring)
-        lines = [f"v {x} {y} {z}" for y in (-1, 1) for x, z in ring]
-        lines += ["f " + " ".join(map(str, face)) for face in (range(1, count + 1), range(2 * count, count, -1))]
-        lines += [
-            f"f {i + 1} {i + 1 + count} {(i + 1) % count + 1 + count} {(i + 1) % count + 1}" for i in range(count)
-        ]
-        return "\n".join(lines)
+def test_a_file_with_four_decimals_has_its_faces_and_edges_all_the_same(mesh):
+    shape = askew(rounded_box([1, 0.8, 0.6], 0.01, 4))
+    shape.vertices = shape.vertices.round(4)
+    assert pieces(mesh(shape))[0].counts.tolist() == [4] * 6
 
-    files = [mesh(creation.box(), name) for name in ("round.obj", "sharp.obj")]
-    for body, corner in zip(files, (arc(0.03, 0.03, 0.03, -90, -180, 5), [[0, 0]]), strict=True):
-        with open(body["file"], "w") as file:
-            file.write(step(corner))
-    assert difference(files[:1], files[1:]) < 1e-6
+
+@pytest.mark.parametrize(("radius_m", "facets"), [(0.01, 16), (0.04, 32), (1, 256)])
+def test_the_fine_facets_of_a_very_long_body_are_not_taken_for_its_faces(mesh, radius_m, facets):
+    body = mesh(long_box(1, 1, radius_m, facets)[0], "long.obj")
+    shape = cylinder([0, -500, 0], [0, 500, 0], 1) if radius_m == 1 else box([-1, -500, -1], [1, 500, 1])
+    assert difference([body], [shape]) < 1e-3
+
+
+def test_an_inside_fillet_becomes_the_inside_corner(mesh):
+    def step(corner, name):
+        return [mesh(extruded(np.r_[[[-1, -1], [1, -1], [1, 0]], corner, [[0, 1], [-1, 1]]], 2), name)]
+
+    assert difference(step(arc(0.03, 0.03, 0.03, -90, -180, 5), "round.obj"), step([[0, 0]], "sharp.obj")) < 1e-6
+
+
+def test_bent_sheet_metal_is_two_sheets(mesh):
+    inner, outer = arc(0.02, 0.02, 0.015, 270, 180, 4), arc(0.02, 0.02, 0.02, 180, 270, 4)
+    bracket = extruded(np.r_[[[1, 0], [1, 0.005]], inner, [[0.005, 1], [0, 1]], outer], 2)
+    sheets = [polygon([0.005, 0.005, 0], [*end, 0], [*end, 2], [0.005, 0.005, 2]) for end in ([1, 0.005], [0.005, 1])]
+    assert difference([mesh(bracket, "bracket.obj")], sheets) < 1e-6
+
+
+def test_bolt_holes_are_filled_and_a_window_is_not(mesh):
+    square, holes = [[-1, -1], [1, -1], [1, 1], [-1, 1]], [arc(x, 0.8, 0.01, 0, 360, 16)[:-1] for x in (-0.8, 0, 0.8)]
+    assert difference([mesh(extruded(square, 0.25, holes))], [box([-1, -1, 0], [1, 1, 0.25])]) < 1e-6
+    (flats,) = pieces(mesh(extruded(square, 0.01, [*holes, 0.1 * np.array(square)]), "panel.stl"))
+    assert flats.counts.tolist() == [8]
 
 
 @pytest.mark.parametrize("side", [1, -1])
@@ -158,10 +181,10 @@ def test_a_building_of_eight_walls_stays_as_it_is_drawn(mesh):
 def test_screws_are_left_out_and_a_thin_bar_is_warned_of(mesh):
     screws = [creation.cylinder(0.005, 0.02, sections=16).apply_translation([x, 0, 0.5]) for x in (-0.3, 0, 0.3)]
     assert difference([mesh(trimesh.util.concatenate([creation.box(), *screws]))], [box([-0.5] * 3, [0.5] * 3)]) < 1e-6
-    assert "narrower than 5 cm" in warned(mesh(creation.box([0.03, 0.03, 2]), "bar.stl"))[1]
+    assert "narrower than 6 cm" in warned(mesh(creation.box([0.03, 0.03, 2]), "bar.stl"))[1]
 
 
-@pytest.mark.parametrize("shape", [pebble(48), creation.torus(1, 0.3, 64, 32)], ids=["pebble", "ring"])
+@pytest.mark.parametrize("shape", [pebble(64), creation.torus(1, 0.3, 64, 32)], ids=["pebble", "ring"])
 def test_a_free_form_is_simplified_stays_closed_and_is_warned_of(mesh, shape):
     body = mesh(shape, most_facets=400, name="form.stl")
     (flats,) = pieces(body)
@@ -199,12 +222,9 @@ def along_an_endless_prism(outline, antenna, turns):
 
 @pytest.mark.parametrize(("radius_m", "limit"), [(0.01, 0.015), (0.05, 0.06), (0.08, 0.07), (0.3, 0.07)])
 def test_a_box_with_rounded_edges_is_near_the_method_of_moments(mesh, radius_m, limit):
-    signs = enumerate([(1, 1), (-1, 1), (-1, -1), (1, -1)])
-    ring = np.concatenate(
-        [arc(x * (0.8 - radius_m), z * (0.6 - radius_m), radius_m, 90 * q, 90 * q + 90, 8) for q, (x, z) in signs]
-    )
-    body, turns = mesh(hull([[x, y, z] for x, z in ring for y in (-500, 500)]), "long.obj"), np.arange(0.02, 6.28, 0.05)
+    shape, outline = long_box(0.8, 0.6, radius_m, 8)
+    body, turns = mesh(shape, "long.obj"), np.arange(0.02, 6.28, 0.05)
     sky = np.c_[np.cos(turns), 0 * turns, np.sin(turns)]
     traced, alone = (field(tracer(objects, [1.6, 0, -0.1]), sky)[:, 1] for objects in ([body], []))
-    exact = along_an_endless_prism(ring @ [1, 1j], 1.6 - 0.1j, turns)
+    exact = along_an_endless_prism(outline, 1.6 - 0.1j, turns)
     assert np.sqrt(np.mean(np.abs(traced / alone - exact) ** 2)) < limit

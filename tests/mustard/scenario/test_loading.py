@@ -145,7 +145,11 @@ def test_a_mapping_may_hold_numpy_values():
 
 @pytest.mark.parametrize("name", shipped_scenarios())
 def test_a_shipped_scenario_survives_being_written_and_read(load, tmp_path, name):
-    assert load(dump_scenario(load_scenario(name), tmp_path)) == load_scenario(name)
+    read = load(dump_scenario(load_scenario(name), tmp_path))
+    objects = [
+        one.model_copy(update={"file": one.file.resolve()}) if one.shape == "mesh" else one for one in read.objects
+    ]
+    assert read.model_copy(update={"objects": tuple(objects)}) == load_scenario(name)
 
 
 def test_a_revision_is_checked_and_keeps_the_rest(load):

@@ -45,7 +45,7 @@ def _cost(variant: str) -> Row:
             locator.fix(recording.observations.epochs(n, n + 1), recording.orbits)
     costs_ms = 1e3 * np.diff(clock_s)
     measured = f"mean {costs_ms.mean():.1f} ms, p99 {np.percentile(costs_ms, 99):.1f}"
-    work = f"Locating an epoch of 45 signals on one core{variant}"
+    work = f"Locating an epoch of the f9p on one core{variant}"
     return Row(work, measured, f"mean under {_LIMIT_MS:.0f} ms", costs_ms.mean() < _LIMIT_MS)
 
 

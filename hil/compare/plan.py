@@ -28,12 +28,14 @@ def plan_figure(recording: Recording, scenario: Scenario) -> Figure:
     plain_m = site.offset_of(solve_epochs(recording.observations.at_epochs(drawn), recording.orbits))[:, :2]
     outside_m = np.where((positions.source[drawn] == PLAIN)[:, None], ours_m, np.nan)
     low_m, high_m = np.nanmin(ours_m, axis=0) - _MARGIN_M, np.nanmax(ours_m, axis=0) + _MARGIN_M
-    rings_m = [*_objects_m(scenario), *_buildings_m(motion, low_m, high_m)]
+    # Plotly would leave blank whatever two outlines share.
+    covered = shapely.union_all([*_footprints(scenario), *_blocks(motion, low_m, high_m)])
+    rings_m = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(covered)))
     east_m, north_m = np.concatenate([_GAP, *(part for ring_m in rings_m for part in (ring_m, _GAP))]).T
     traces = [
         figures.line("Buildings", east_m, north_m, "#b9b2a3", fill="toself", fillcolor="#e4dfd3", hoverinfo="skip"),
-        figures.dots("Plain: each epoch's codes alone", *plain_m.T, figures.RESIDUAL),
-        figures.line("Mustard", *ours_m.T, figures.PREDICTED) | {"line": {"width": 2.5, "color": figures.PREDICTED}},
+        figures.dots("Plain track: each epoch's codes alone", plain_m[:, 0], plain_m[:, 1], figures.RESIDUAL),
+        figures.line("Mustard", *ours_m.T) | {"line": {"width": 2.5, "color": figures.PREDICTED}},
     ]
     if np.isfinite(outside_m).any():
         style = {"line": {"width": 2.5, "color": "#b3331d"}}
@@ -44,24 +46,16 @@ def plan_figure(recording: Recording, scenario: Scenario) -> Figure:
     return figure
 
 
-def _objects_m(scenario: Scenario) -> list[Floats]:
-    """The closed rings of each object's footprint."""
+def _footprints(scenario: Scenario) -> list[shapely.Geometry]:
+    """Of the objects that are fixed to the site, maps aside. An upright sheet gets a little width."""
     bodies = [body for body in scenario.objects if body.fixed_to == "site" and body.shape != "ground"]
-    shadows = [
-        shapely.convex_hull(shapely.multipoints(at_m[corners][..., :2]))
-        for at_m, corners in map(triangles, bodies)
-        if len(corners)
-    ]
-    footprints = [shapely.union_all(one).buffer(0.05, quad_segs=1) for one in shadows]
-    return (
-        [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(footprints))] if shadows else []
-    )
+    corners_m = [vertices_m[corners][..., :2] for vertices_m, corners in map(triangles, bodies) if len(corners)]
+    return [shapely.union_all(shapely.convex_hull(shapely.multipoints(one))).buffer(0.05, 1) for one in corners_m]
 
 
-def _buildings_m(motion: Motion, low_m: Floats, high_m: Floats) -> list[Floats]:
-    """The rings of the blocks in view; of too many, the tallest."""
+def _blocks(motion: Motion, low_m: Floats, high_m: Floats) -> list[shapely.Geometry]:
+    """The outlines in view; of too many, the tallest."""
     if not (buildings := motion.buildings):
         return []
     blocks = buildings.index.query(shapely.box(*low_m, *high_m))
-    blocks = blocks[np.argsort(-buildings.roof_m[blocks], kind="stable")[:_MOST_BLOCKS]]
-    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(buildings.outlines[blocks])]
+    return list(buildings.outlines[blocks[np.argsort(-buildings.roof_m[blocks], kind="stable")[:_MOST_BLOCKS]]])

@@ -112,7 +112,8 @@ def _located(sources: PoseSources, screening: Screening, whereabouts: Whereabout
     elif sources.fixes:
         is_needed = not all(map(sources.has_sure_position, screening.observations.times_s.tolist()))
     else:
-        is_needed = (screening.moving is not None and screening.moving.any()) or not whereabouts.keeps_to_the_header()
+        moves = screening.moving is not None and bool(screening.moving.any())
+        is_needed = moves or not whereabouts.keeps_to_the_header()
     lacks_course = sources.motion.follows_course and not sources.reports_course
     found = whereabouts.positions if is_needed or lacks_course else None
     return found if found and is_needed and (found.source != NONE).any() else None

@@ -74,7 +74,7 @@ class Grid:
 
 
 def _centred(count: int, step_m: float) -> Floats:
-    return (np.arange(count) - count // 2) * step_m
+    return np.asarray((np.arange(count) - count // 2) * step_m)
 
 
 def _diffusion(apart: Floats, variance: float) -> Floats:

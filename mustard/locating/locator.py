@@ -64,6 +64,12 @@ class _Evidence:
 class Locator:
     """It keeps state, so give it epochs in order. If time goes back, it starts anew."""
 
+    _place: Place | None
+    """Where the antenna was last found. The grid is reckoned from it."""
+    _grid: Grid | None
+    _time_s: float
+    _biased_m2: Floats
+
     def __init__(self, scenario: Scenario, motion: Motion | None = None) -> None:
         motion = motion or Motion(scenario)
         self._surroundings = Surroundings(scenario, motion)
@@ -134,8 +140,7 @@ class Locator:
     def _lose(self) -> None:
         """The place is lost, but not what was learnt of the receiver and the satellites."""
         self._odometry = Odometry(self._height_m is not None)
-        self._place: Place | None = None
-        self._grid: Grid | None = None
+        self._place = self._grid = None
         self._astray_s, self._biased_m2 = 0.0, np.zeros(3)
 
     def _carried(self, evidence: _Evidence, step: Step, step_s: float) -> Grid | None:

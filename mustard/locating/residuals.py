@@ -93,7 +93,7 @@ def _outer_bands(link: Ints) -> Ints:
     satellite = satellite_numbers(link)
     order = np.lexsort((link, _CENTRE_HZ[signal_numbers(link)], satellite))
     starts = np.diff(satellite[order], prepend=-1) != 0
-    return order[starts | np.roll(starts, -1)]
+    return np.asarray(order[starts | np.roll(starts, -1)])
 
 
 def residuals_at(place: Place, epoch: Observations, orbits: Orbits) -> Residuals:

@@ -11,10 +11,12 @@ RADIUS_95 = 2.448
 """Of a round normal error, in sigmas along one axis."""
 
 
-def district(folder, buildings=True, **platform):
+def district(folder, buildings=True, offset_m=(0, 0, 0), **platform):
     document = yaml.safe_load((folder / "district.yaml").read_text("utf-8"))
     street, blocks = document["objects"]
-    document["objects"] = [street, blocks | {"file": str(folder / blocks["file"])}][: 1 + buildings]
+    document["objects"] = [street, blocks | {"file": str(folder / blocks["file"]), "offset_m": offset_m}][
+        : 1 + buildings
+    ]
     document["platform"] |= platform
     return load_scenario(document)
 

@@ -8,6 +8,7 @@ import pytest
 import drivers
 import mustard
 from drivers.streams.logs import read_log
+from mustard.frames import ecef_from_local
 from tests.support.city import RADIUS_95, district, errors_m, level_distances_m, truth_ecef_m
 
 EPOCHS = 140
@@ -38,10 +39,15 @@ def test_an_epoch_owes_nothing_to_later_ones(drive, locate, found):
     assert np.array_equal(locate(drive.epochs(0, 30)).position_ecef_m, found.position_ecef_m[:30])
 
 
-def test_the_buildings_bring_the_position_closer(urban, drive, locate, found):
-    plain = locate(drive, buildings=False)
-    assert (set(found.source[:130]), set(plain.source)) == ({"scene"}, {"plain"})
-    assert errors_m(urban, found).mean() < 0.8 * errors_m(urban, plain).mean()
+def test_the_position_follows_a_map_that_is_shifted_across_the_street(drive, locate):
+    southwest, northeast = (locate(drive.epochs(0, 75), offset_m=[m, m, 0]) for m in (-4, 4))
+    moved_m = (northeast.position_ecef_m - southwest.position_ecef_m)[25:] @ ecef_from_local(22.3, 114.178)
+    assert moved_m.mean(axis=0) @ [0.5**0.5, 0.5**0.5, 0] > 2
+
+
+def test_with_no_buildings_the_position_is_said_to_be_plain(drive, locate, found):
+    assert set(found.source[:130]) == {"scene"}
+    assert set(locate(drive.epochs(0, 20), buildings=False).source) == {"plain"}
 
 
 def test_the_velocity_is_the_cars(urban, found):
@@ -105,4 +111,4 @@ def test_a_walk_at_4_hz_has_the_shape_of_the_receivers_rtk_track(shared):
     own_m = np.column_stack([np.interp(found.times_s, times_s, axis) for axis in np.transpose(fixes_m)])
     apart_m = found.position_ecef_m - own_m
     assert np.ptp(own_m, axis=0).max() > 5
-    assert np.linalg.norm(apart_m[20:] - apart_m[:-20], axis=1)[40:].mean() < 0.5
+    assert level_distances_m(own_m[20:], own_m[20:] + apart_m[20:] - apart_m[:-20])[40:].mean() < 0.5

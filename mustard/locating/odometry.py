@@ -26,6 +26,8 @@ _DOPPLER_M_S, _PHASE_M, _CODE_M, _CREEP_M_S = 0.025, 0.01, 1.0, 0.002
 _REFLECTED_SHARE, _REFLECTED_DB = 0.007, 14.0
 """A reflection has another Doppler than the direct ray. The error is this share of the speed, and ten times as much
 for each such loss."""
+_BANDS_APART_M_S = 1.1
+"""Bands whose rates differ by more follow different rays. MSM7 too may keep only the stronger one's."""
 _FREEDOM = 3.0
 _SLACKS = (1.0, 0.5, 0.2, 0.05, 0.0, 0.0)
 """Added to every sigma, round by round."""
@@ -48,6 +50,14 @@ class Step:
     """0 if the antenna stood, for all that can be told."""
     velocity_m_s: Floats
     """At its end; 0 likewise."""
+
+
+def _agreed_rates_m_s(seen: Residuals) -> Floats:
+    """Without those that their satellite's strongest signal contradicts."""
+    satellite = seen.satellites[1]
+    order = np.lexsort((seen.link, -np.nan_to_num(seen.cn0_dbhz), np.isnan(seen.rate_m_s), satellite))
+    strongest = order[np.diff(satellite[order], prepend=-1) != 0][satellite]
+    return np.where(np.abs(seen.rate_m_s - seen.rate_m_s[strongest]) > _BANDS_APART_M_S, np.nan, seen.rate_m_s)
 
 
 class Odometry:
@@ -85,12 +95,13 @@ class Odometry:
     def _measurements(self, seen: Residuals, loss_db: Floats, step_s: float) -> tuple[Floats, Floats, Floats]:
         speed_m_s = min(float(np.linalg.norm(self._state[_VELOCITY])), 15.0) + 0.3
         noise, reflected = 10 ** (loss_db / 20), _REFLECTED_SHARE * speed_m_s * 10 ** (loss_db / _REFLECTED_DB)
-        parts = [(_VELOCITY, _DRIFT, seen.rate_m_s, np.hypot(_DOPPLER_M_S * noise, reflected))]
+        rate_m_s = _agreed_rates_m_s(seen)
+        parts = [(_VELOCITY, _DRIFT, rate_m_s, np.hypot(_DOPPLER_M_S * noise, reflected))]
         if before := self._before:
             row = rows_of(seen.link, before.link)
             moved_m = np.where(row >= 0, (before.toward @ before.place.offset_of(seen.place.ecef_m))[row], np.nan)
             phase_m = np.where(seen.slip, np.nan, seen.phase_m - before.phase_m[row] - moved_m)
-            code_m = np.where(np.isnan(phase_m) & np.isnan(seen.rate_m_s), seen.code_m - before.code_m[row], np.nan)
+            code_m = np.where(np.isnan(phase_m) & np.isnan(rate_m_s), seen.code_m - before.code_m[row], np.nan)
             along_m = (reflected + _CREEP_M_S) * step_s
             parts.append((_SHIFT, _PHASE_CLOCK, phase_m, np.hypot(_PHASE_M * noise, along_m)))
             parts.append((_SHIFT, _CODE_CLOCK, code_m - moved_m, np.hypot(_CODE_M * noise, along_m)))

@@ -42,8 +42,8 @@ def recorded(urban, path, scenario=None):
     return load_recording([path], [urban / "orbits.sp3"], scenario or load_scenario(urban / "district.yaml"))
 
 
-def cut(urban, path, start, stop, **station):
-    part = drivers.read_observations(urban / "m8t.obs.gz").epochs(start, stop)
+def cut(urban, path, start, stop, receiver="m8t", **station):
+    part = drivers.read_observations(urban / f"{receiver}.obs.gz").epochs(start, stop)
     write_observations(path, replace(part, station=replace(part.station, **station)))
     return path
 
@@ -95,7 +95,8 @@ def test_correct_writes_the_positions_and_says_where_they_are_plain(urban, short
     assert OUTSIDE in done.stderr
 
 
-def test_the_drive_replayed_live_gives_the_files_positions_and_gpsd_reads_them(urban, short, gpsd_reads, tmp_path):
+def test_the_drive_replayed_live_gives_the_files_positions_and_gpsd_reads_them(urban, gpsd_reads, tmp_path):
+    short = cut(urban, tmp_path / "two_bands.obs", 0, 50, "f9p")
     log, nav, clients = tmp_path / "drive.rtcm3", (urban / "orbits.sp3",), []
     log.write_bytes(b"".join(frame for burst in RinexStream([short], nav) for frame in burst.frames))
 
@@ -109,7 +110,7 @@ def test_the_drive_replayed_live_gives_the_files_positions_and_gpsd_reads_them(u
     assert [result.pose.position_source for result in results] == filed.source.tolist()
     fixes, errors = gpsd_reads(clients[0].whole())
     read_m = ecef_from_geodetic(*np.transpose([[one["lat"], one["lon"], one["altHAE"]] for one in fixes.values()]))
-    assert len(read_m) >= 99
+    assert len(read_m) >= 49
     assert np.abs(read_m - live_m[-len(read_m) :]).max() < 0.005
     assert list(errors.values())[-1]["lat"] == pytest.approx(filed.horizontal_sigma_m[-1], abs=0.02)
 

@@ -7,7 +7,7 @@ from drivers.messages.types import Epoch
 from drivers.rtcm.msm_encoder import Msm7Encoder
 from drivers.streams.decoder import StreamDecoder
 from drivers.streams.rewriting import corrected_frames
-from drivers.ubx.navigation import encode_pvt
+from drivers.ubx.navigation import encode_att, encode_pvt
 from drivers.ubx.rawx import RawxEncoder
 from mustard import frames, gpstime
 from mustard.correction.corrections import Corrections
@@ -39,7 +39,11 @@ def warm_up(corrector: Corrector | None) -> None:
         corrector.warm_up()
         corrector.predictor.predict(observations, sky)
         Guard().apply(observations, Corrections(errors_m, errors_m, errors_m, observations.slip, errors_m))
-    ubx = encode_pvt(_TIME_S, position_ecef_m[0]) + RawxEncoder().encode(observations)
+    ubx = (
+        encode_pvt(_TIME_S, position_ecef_m[0])
+        + encode_att(_TIME_S, 0.0, 0.0, 0.0)
+        + RawxEncoder().encode(observations)
+    )
     for stream in (ubx, Msm7Encoder().encode(observations, errors_m, errors_m)):
         decoder = StreamDecoder(_TIME_S)
         for message in (message for frame in Framer().feed(stream) for message in decoder.decode(frame)):

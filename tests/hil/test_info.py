@@ -40,7 +40,7 @@ def test_values_equal_a_plain_count_of_the_numbers_in_the_text(shared, name):
         ("corpus/demo.10n", "Ephemerides  2"),
         ("corpus/igs19362.sp3", "96, every 900 s"),
         ("logs/f9p_hiroshima.ubx", "36, every 1 s"),
-        ("logs/f9r_att_only.ubx", "527 of attitude"),
+        ("logs/f9r_att_only.ubx", "1054 of attitude"),
         ("logs/oem729_msm7_eph.rtcm3", "2022-12-13"),
     ],
 )

@@ -194,7 +194,7 @@ def test_bytes_that_come_during_compilation_are_kept(epochs, monkeypatch, tmp_pa
             wait_for(lambda: service.status().source.received_bytes == len(joined(epochs)))
             assert (service.status().stage, service.newest) == ("compiling", None)
 
-        monkeypatch.setattr("hil.live.service.warm_up", slow_rehearsal)
+        monkeypatch.setattr("hil.live.installer.warm_up", slow_rehearsal)
         with service:
             wait_for(lambda: service.status().epochs.received == 60)
     assert (tmp_path / "kept.ubx").read_bytes() == joined(epochs)

@@ -4,13 +4,11 @@ The position is from the first of these that has one: the scenario; the user's o
 what the station states, in a header or a station message; a solution from the codes. Among objects that are fixed to
 the site, Mustard's own position comes before a fix that is not far surer, and before a statement that it contradicts.
 
-The attitude is the scenario's or,
-where that leaves it open, the estimator's, then the fullest of the fresh reports or the receiver's course. A file and a
-stream differ only in how they come by a code solution.
+The attitude is the scenario's or, where that leaves it open, the estimator's, then the fullest of the fresh reports or
+the receiver's course. A file and a stream differ only in how they come by a code solution.
 """
 
 import math
-from bisect import bisect_left, bisect_right
 from collections import deque
 from typing import NamedTuple
 
@@ -22,17 +20,16 @@ from mustard.frames import ecef_from_local, geodetic_from_ecef
 from mustard.locating.positions import NONE, Fix
 from mustard.motion import rates
 from mustard.motion.platform import Motion
-from mustard.motion.rates import SAME_EPOCH_S
+from mustard.motion.reports import Reports
 from mustard.motion.rotations import turned
 from mustard.scenario.model import Scenario
 
-FRESH_S = 2.5
-"""A report counts for this long either side of its time."""
 GIVEN, COURSE = "given pose", "course"
 """These stand beside the names of messages."""
 _SLOWEST_COURSE_M_S = 0.5
 """A receiver's velocity errs by 0.1 m/s or so, which turns a slower course by over 10°."""
-_USUAL_ACCELERATION_M_S2 = 1.0
+_NOISE_M_S = 0.1, 0.2
+"""A reported speed, and a reported climb, of less than this is that of a receiver that stands."""
 SURE_FIX_M = 0.25
 """A receiver's fix is preferred to Mustard's own only if it is as sure as this, as RTK is. Among buildings a receiver
 states a metre while it is ten off."""
@@ -47,10 +44,6 @@ def bears_out(found: Fix, stated_ecef_m: Floats) -> bool:
     return bool(is_near and np.linalg.norm(found.velocity_ecef_m_s) < _SLOWEST_COURSE_M_S)
 
 
-_NOISE_M_S = 0.1, 0.2
-"""A reported speed, and a reported climb, of less than this is that of a receiver that stands."""
-
-
 class GivenPose(NamedTuple):
     """From the user's own estimator. None is what it does not give."""
 
@@ -58,72 +51,6 @@ class GivenPose(NamedTuple):
     position_ecef_m: Floats | None
     sigma_m: float
     attitude_deg: Floats | None
-
-
-class Reports:
-    """Positions or attitudes against time. With `degrees`, values go the short way round."""
-
-    def __init__(self, kept: int | None, degrees: bool = False) -> None:
-        self._kept, self._degrees = kept, degrees
-        self._times_s: list[float] = []
-        self._values: list[Floats] = []
-
-    def __len__(self) -> int:
-        return len(self._times_s)
-
-    def add(self, time_s: float, value: Floats) -> None:
-        """A report that is no later than others replaces them, so time may jump back."""
-        earlier = bisect_left(self._times_s, time_s)
-        self._times_s[earlier:], self._values[earlier:] = [time_s], [value]
-        if self._kept:
-            del self._times_s[: -self._kept], self._values[: -self._kept]
-
-    def is_due(self, time_s: float, within_s: float) -> bool:
-        """Whether a report for `time_s` is still to come and, going by the last two, will within `within_s`."""
-        if len(self) < 2:
-            return False
-        age_s, step_s = time_s - self._times_s[-1], self._times_s[-1] - self._times_s[-2]
-        return age_s > min(SAME_EPOCH_S, step_s / 2) and step_s - within_s <= age_s <= step_s + within_s
-
-    def nearest(self, time_s: float) -> Floats | None:
-        """None if it is stale."""
-        times_s = self._times_s
-        place = bisect_left(times_s, time_s)
-        near = [n for n in (place - 1, place) if 0 <= n < len(times_s) and abs(times_s[n] - time_s) <= FRESH_S]
-        return self._values[min(near, key=lambda n: abs(times_s[n] - time_s))] if near else None
-
-    def at(self, time_s: float) -> Floats | None:
-        """Interpolated, or carried on for at most one step past the last report; None if that is stale."""
-        times_s, nearest = self._times_s, self.nearest(time_s)
-        second = min(bisect_left(times_s, time_s), len(times_s) - 1)
-        if nearest is None or second == 0 or times_s[second] - times_s[second - 1] > FRESH_S:
-            return nearest
-        change = np.nan_to_num(self._values[second] - self._values[second - 1])
-        if self._degrees:
-            change = (change + 180.0) % 360.0 - 180.0
-        share = (time_s - times_s[second]) / (times_s[second] - times_s[second - 1])
-        return np.asarray(self._values[second] + min(share, 1.0) * change)
-
-    def latest(self, times_s: Floats, jitter: rates.Jitter | None = None) -> Floats:
-        """The last report at each time or, with `jitter`, the rate that led to it; NaN where it is stale."""
-        first = bisect_left(self._times_s, times_s.min() - (rates.STEPS + 1) * FRESH_S)
-        recent = slice(first, bisect_right(self._times_s, times_s.max() + SAME_EPOCH_S))
-        known_s, values = np.array(self._times_s[recent]), np.array(self._values[recent])
-        if not len(known_s):
-            return np.full((len(times_s), 3), np.nan)
-        if jitter:
-            values = rates.measured_rates(known_s, values, jitter, FRESH_S)
-        return rates.latest(known_s, values, times_s, FRESH_S)
-
-    def straying_m(self, time_s: float) -> float:
-        """For positions: how far the platform may be from what `at` gives, through having moved since the report."""
-        place = bisect_left(self._times_s, time_s)
-        age_s = min(abs(time_s - near_s) for near_s in self._times_s[max(place - 1, 0) : place + 1])
-        unbridged_m = 0.0
-        if place == len(self) > 1:
-            steps = age_s / (self._times_s[-1] - self._times_s[-2])
-            unbridged_m = max(steps - 1, 0.0) * math.dist(self._values[-1], self._values[-2])
-        return math.hypot(_USUAL_ACCELERATION_M_S2 * age_s**2 / 2, unbridged_m)
 
 
 class PoseSources:

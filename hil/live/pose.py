@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.pose_sources import FRESH_S, GIVEN, PoseSources, Reports, bears_out
+from hil.pose_sources import GIVEN, PoseSources, bears_out
 from mustard.arrays import Floats
 from mustard.errors import InputError
 from mustard.locating.positions import PLAIN, SCENE, Fix
 from mustard.motion.movement import Movement
 from mustard.motion.platform import Motion
 from mustard.motion.poses import Poses
+from mustard.motion.reports import FRESH_S, Reports
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
 from mustard.orbits.positioning import solve_position

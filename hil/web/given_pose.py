@@ -12,10 +12,11 @@ from fastapi.responses import JSONResponse
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from hil.live.service import Service
-from hil.pose_sources import FRESH_S, GivenPose
+from hil.pose_sources import GivenPose
 from mustard import gpstime
 from mustard.errors import InputError
 from mustard.frames import ecef_from_geodetic
+from mustard.motion.reports import FRESH_S
 from mustard.parsing.dates import read_moment
 from mustard.scenario.platform import LOWEST_RADIUS_M
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from pyubx2 import GET, UBXMessage
 
-from hil.pose_sources import Reports
 from hil.virtual.receiver import sway_deg
 from mustard.frames import attitude_deg, ecef_from_geodetic
 from mustard.gpstime import WEEK_S
+from mustard.motion.reports import Reports
 from mustard.prediction import Predictor
 from mustard.synthesis import DEFAULT_SITE, DEFAULT_START_S
 from tests.support.clients import wait_for

@@ -158,8 +158,9 @@ def test_gps_directions_agree_with_rtklib(walk, oxford, program, tmp_path):
 
 def test_rtkrcv_positions_from_the_ubx_and_msm7_feeds_agree_to_a_centimetre(walk):
     by_ubx, by_msm = positions(walk["by ubx"]), positions(walk["by msm"])
-    # The routes may get a new ephemeris an epoch apart, and then solve from different satellites.
-    alike = [second for second in by_ubx.keys() & by_msm.keys() if by_ubx[second][1] == by_msm[second][1]]
+    # The routes may get a new ephemeris an epoch apart, and then solve from different satellites. Each starts with
+    # four, but not the same four.
+    alike = [second for second in by_ubx.keys() & by_msm.keys() if by_ubx[second][1] == by_msm[second][1] > 4]
     apart_m = [np.linalg.norm(by_ubx[second][0] - by_msm[second][0]) for second in alike]
     print(f"{len(alike)} of {len(by_ubx)} and {len(by_msm)} epochs, at most {1e3 * max(apart_m):.1f} mm apart")
     assert len(alike) >= 40

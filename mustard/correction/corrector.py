@@ -142,9 +142,8 @@ class Corrector:
         trusted_m = trusted_carrier_m(scene.carrier_m, traced.blocked)
         rows, error_m, sigma_m = carrier.predict(observations, sky, trusted_m, traced.excess_path_m)
         # Half a cycle more is the same phase with a slip.
-        largest_m = np.fmax(_LARGEST_CYCLES * SPEED_OF_LIGHT_M_S / observations.frequency_hz, 2 * np.abs(trusted_m))[
-            rows
-        ]
+        wavelength_m = SPEED_OF_LIGHT_M_S / observations.frequency_hz[rows]
+        largest_m = np.fmax(_LARGEST_CYCLES * wavelength_m, 2 * np.abs(trusted_m[rows]))
         carrier_m[rows] = np.clip(error_m, -largest_m, largest_m)
         carrier_sigma_m[rows] = np.where(sigma_m > 0, sigma_m, carrier_sigma_m[rows])
         return self._within_the_loop(observations, corrections, self.calibration, scene_m)

@@ -19,11 +19,18 @@ import platformdirs
 from numba.core import caching
 from numba.core.runtime import rtsys
 
+from mustard.jit.linking import PartCompiler
 from mustard.jit.store import CheckedFiles
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SUBKERNEL = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_SUBKERNEL = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": PartCompiler,
+}
 
 
 def cache_folder() -> Path:

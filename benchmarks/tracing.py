@@ -13,9 +13,10 @@ import numba
 import numpy as np
 
 import mustard
-from benchmarks.harness import ONE_THREAD, Row, peer_python, time_call, time_process
+from benchmarks.harness import ONE_THREAD, SHARED, Row, peer_python, time_call, time_process
 from benchmarks.scenes import ANTENNA_M, FREQUENCY_HZ, MATERIAL, YARD, Blocks, city, spiral_deg
 from mustard.frames import unit_vectors
+from mustard.scenario.model import Tracing
 from mustard.tracing.outline import triangles
 from mustard.tracing.tracer import Tracer
 
@@ -24,14 +25,14 @@ _LARGE_BATCH = 50_000
 # Name, scene, reflections, Sionna's options, and the least ratio of speeds. In the city Sionna must launch more rays to
 # find most of the paths. With two reflections it is spared diffraction; Mustard is not.
 CONTESTS = [
-    ("yard", YARD, 1, {"max_depth": 1, "samples_per_src": 10**4, "diffraction": True}, 25),
-    ("city", city(), 1, {"max_depth": 1, "samples_per_src": 10**5, "diffraction": True}, 25),
-    ("city, two reflections", city(), 2, {"max_depth": 2, "samples_per_src": 10**5, "diffraction": False}, 10),
+    ("yard", YARD, 1, {"max_depth": 1, "samples_per_src": 10**4, "diffraction": True}, 100),
+    ("city", city(), 1, {"max_depth": 1, "samples_per_src": 10**5, "diffraction": True}, 100),
+    ("city, two reflections", city(), 2, {"max_depth": 2, "samples_per_src": 10**5, "diffraction": False}, 40),
 ]
 
 
 def measure() -> list[Row]:
-    return [*_contests(), _two_threads(), *_growth(), _moving()]
+    return [*_contests(), *_district(), _two_threads(), *_growth(), _moving()]
 
 
 def _cpu_s(call: Callable[[], object], repeats: int) -> float:
@@ -58,6 +59,17 @@ def _contests() -> list[Row]:
             ),
         ]
     return rows
+
+
+def _district() -> list[Row]:
+    scenario = mustard.load_scenario(SHARED / "data" / "urban" / "district.yaml")
+    scenario, sky = scenario.model_copy(update={"tracing": Tracing(reflections=4)}), spiral_deg(DIRECTIONS)
+    own_ms = 1e3 * _cpu_s(lambda: mustard.trace(scenario, *sky, FREQUENCY_HZ), 21)
+    anew_ms = 1e3 * _cpu_s(lambda: mustard.trace(scenario.model_copy(), *sky, FREQUENCY_HZ), 5)
+    return [
+        Row(f"`trace`, {DIRECTIONS} directions, district, four reflections", f"{own_ms:.1f} ms", "50 ms", own_ms < 50),
+        Row("the same with preparation", f"{anew_ms:.0f} ms"),
+    ]
 
 
 def _job(blocks: Blocks, options: dict[str, Any]) -> dict[str, Any]:

@@ -110,10 +110,10 @@ def ray_traces(scenario: Scenario, paths: Paths, reach_m: float, keep: Bools | N
     """A trace for each mechanism, empty if it has no rays. `keep` chooses among the paths."""
     towards = np.repeat(paths.direction, np.diff(paths.first), axis=0)
     antenna_m = np.array(scenario.antenna.position_m)
-    # Each line runs from the sky, by the first and the second point, to the antenna; NaN then lifts the pen.
-    lines_m = np.full((len(towards), 5, 3), np.nan)
-    lines_m[:, 3] = antenna_m
-    lines_m[:, 1:3] = np.where(np.isnan(paths.points_m), antenna_m, paths.points_m)
+    # Each line runs from the sky, by its points, to the antenna; NaN then lifts the pen.
+    lines_m = np.full((len(towards), paths.points_m.shape[1] + 3, 3), np.nan)
+    lines_m[:, -2] = antenna_m
+    lines_m[:, 1:-2] = np.where(np.isnan(paths.points_m), antenna_m, paths.points_m)
     lines_m[:, 0] = lines_m[:, 1] + towards * 0.7 * reach_m
     traces = []
     for name, mechanisms, colour, width in _RAY_STYLES:

@@ -35,6 +35,7 @@ def run(
         staged = outputs.claim_in(folder, "report.html", "skymap.csv")
         found = polar_map(scene.predictor, choose_signals(signals, systems), time_s, cell_deg, mask_deg, advance)
         scene.warnings.extend(scene.predictor.warnings(scene.predictor.motion.poses(time_s)))
+        scene.try_higher_orders(next(iter(found.cells)), mask_deg)
         _write_cells(staged["skymap.csv"], found, scene.predictor.scenery.part_names)
         _write_report(staged["report.html"], scene, found, time_s, cell_deg)
     scene.tell()

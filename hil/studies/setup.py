@@ -18,6 +18,7 @@ from mustard.screening.ephemerides import reject_outvoted
 from mustard.signals import SIGNALS, SYSTEMS
 from mustard.studies.campaign import View, epochs_s, first_time_s, survey, without_a_receiver
 from mustard.studies.observables import Receiver, choose_signals
+from mustard.studies.orders import order_warnings
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,11 @@ class Scene:
     def notes(self) -> list[str]:
         remarks = Remarks([*self.remarks, *self.predictor.antenna.remarks, *self.predictor.motion.remarks])
         return list(map(str, remarks))
+
+    def try_higher_orders(self, signal: str, mask_deg: float) -> None:
+        """A fitted scene is left alone: it holds only at the orders at which it was fitted."""
+        if not self.named.calibration:
+            self.warnings.extend(order_warnings(self.predictor, signal, mask_deg))
 
     def caution(self, report: Report) -> None:
         for warning in self.warnings:
@@ -118,6 +124,7 @@ def prepare(request: Request, usual_step_s: float) -> Study:
         scene.remarks.add(f"no {SYSTEMS[letter]} satellite rises above the mask, so its signals are left out")
     signals = [name for name in signals if name[0] in risen]
     scene.warnings.extend(scene.predictor.warnings(view.sky.poses))
+    scene.try_higher_orders(signals[0], request.mask_deg)
     if "R" in systems and not orbits.glonass_channels:
         scene.remarks.add("the orbit files give no GLONASS channels, so every satellite is on the middle one")
     smoothing_s = max(scene.scenario.receiver.channel(SIGNALS[name]).smoothing_s for name in signals)

@@ -48,7 +48,15 @@ class Scenery:
         near = self.near(scene_from_object)
         if not (tracer := self._as_written.get(near)):
             objects, tracing, parts = self._scenario.objects, self._scenario.tracing, near.parts if near else NO_PARTS
-            tracer = Tracer(objects, self._antenna_m, tracing.reflections, tracing.diffraction, parts, self._bounces)
+            tracer = Tracer(
+                objects,
+                self._antenna_m,
+                tracing.reflections,
+                tracing.diffraction,
+                parts,
+                self._bounces,
+                tracing.diffractions,
+            )
             self._as_written = dict([*self._as_written.items(), (near, tracer)][-_CELLS_KEPT:])
         if scene_from_object is None:
             return tracer

@@ -19,10 +19,12 @@ SHORTEST_BASELINE_M = 0.01
 class Tracing(Section):
     """Which paths are traced."""
 
-    reflections: Annotated[int, Field(ge=0, le=2, strict=True)] = 2
-    """The most reflections on one path."""
+    reflections: Annotated[int, Field(ge=0, le=8, strict=True)] = 2
+    """The most reflections on one path. A diffracted ray has one fewer, unless `diffractions` is 2."""
     diffraction: bool = True
     """Whether edges and corners diffract."""
+    diffractions: Annotated[int, Field(ge=0, le=2, strict=True)] = 1
+    """The most diffractions on one path, if `diffraction` is true."""
 
 
 def _antenna_names(others: tuple[OtherAntenna, ...]) -> list[str]:

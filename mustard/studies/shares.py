@@ -105,10 +105,11 @@ def _keep(objects: Sequence[int], mechanisms: Sequence[int], is_ground: Bools, p
 
 def power_shares(rays: Strengths, count: int) -> Floats:
     """For each of `count` parts, the share of the indirect power that meets it. No ray counts above the direct one."""
-    met = rays.objects >= 0
-    met[:, 1:] &= rays.objects[:, 1:] != rays.objects[:, :-1]
+    parts = np.sort(rays.objects, axis=1)
+    met = parts >= 0
+    met[:, 1:] &= parts[:, 1:] != parts[:, :-1]
     power = 10.0 ** (np.minimum(rays.relative_db, 0.0) / 10.0) * met.any(axis=1)
-    total = np.bincount(rays.objects[met], np.broadcast_to(power[:, None], met.shape)[met], count)
+    total = np.bincount(parts[met], np.broadcast_to(power[:, None], met.shape)[met], count)
     return np.asarray(total / (power.sum() or 1.0))
 
 

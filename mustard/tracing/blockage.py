@@ -5,7 +5,7 @@ from mustard.jit.kernel import kernel, subkernel
 from mustard.tracing.bvh import inverse_of, next_leaf
 from mustard.tracing.curves import shell_stops
 from mustard.tracing.faces import contains, height_above
-from mustard.tracing.records import CONTACT_M, FAR_M, NONE, Face, Scene
+from mustard.tracing.records import CONTACT_M, FAR_M, NONE, ON_EDGE, Face, Scene
 from mustard.tracing.vectors import Vector, dot, vector
 
 
@@ -21,7 +21,8 @@ def is_blocked(scene: Scene, start: Vector, step: Vector, reach: float, leaves: 
     """Whether the ray from `start` is stopped within `reach` steps.
 
     It leaves one face and meets another (or `NONE`); their planes do not stop it. It is stopped at once if a face of
-    lower rank covers the point where it leaves, so that faces which overlap reflect once.
+    lower rank covers the point where it leaves, so that faces which overlap reflect once. An end that is
+    `ON_EDGE` is not stopped by the faces that meet there.
     """
     inverse_step, leaf = inverse_of(step), NONE
     while True:
@@ -36,7 +37,7 @@ def is_blocked(scene: Scene, start: Vector, step: Vector, reach: float, leaves: 
         if element in (leaves, meets):
             continue
         face = scene.faces[element]
-        if leaves != NONE and lies_in(scene.faces[leaves], face, start):
+        if leaves > NONE and lies_in(scene.faces[leaves], face, start):
             exposed = not face.solid or dot(vector(face.normal), step) > 0.0
             if exposed and face.rank < scene.faces[leaves].rank and contains(face, scene.sides, start):
                 return True
@@ -45,8 +46,12 @@ def is_blocked(scene: Scene, start: Vector, step: Vector, reach: float, leaves: 
         if face.endless and face.blocks and height_m < -CONTACT_M:
             return True
         distance = -height_m / dot(vector(face.normal), step)
-        crosses = face.blocks and 0.0 < distance < reach and contains(face, scene.sides, start + distance * step)
-        if crosses and (meets == NONE or not lies_in(scene.faces[meets], face, start + reach * step)):
+        if not (face.blocks and 0.0 < distance < reach and contains(face, scene.sides, start + distance * step)):
+            continue
+        end = start + reach * step
+        at_start = leaves == ON_EDGE and abs(height_m) < CONTACT_M
+        at_end = meets == ON_EDGE and abs(height_above(face, end)) < CONTACT_M
+        if not (at_start or at_end or (meets > NONE and lies_in(scene.faces[meets], face, end))):
             return True
     return False
 

@@ -3,7 +3,7 @@
 from mustard.arrays import Floats, Ints
 from mustard.jit.kernel import kernel, subkernel
 from mustard.tracing.records import FAR_M, NONE, Node, Table
-from mustard.tracing.vectors import Vector
+from mustard.tracing.vectors import Vector, norm, vector
 
 
 @subkernel
@@ -55,6 +55,13 @@ def farthest_along(node: Node, direction: Vector) -> Vector:
         node.high[1] if direction.y > 0 else node.low[1],
         node.high[2] if direction.z > 0 else node.low[2],
     )
+
+
+@subkernel
+def distance_to_box(node: Node, point: Vector) -> float:
+    below, above = vector(node.low) - point, point - vector(node.high)
+    x, y, z = _larger(below.x, above.x), _larger(below.y, above.y), _larger(below.z, above.z)
+    return norm(Vector(_larger(x, 0.0), _larger(y, 0.0), _larger(z, 0.0)))
 
 
 @kernel

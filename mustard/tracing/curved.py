@@ -3,6 +3,7 @@
 import math
 
 from mustard.jit.kernel import subkernel
+from mustard.tracing.blockage import is_blocked
 from mustard.tracing.circles import Circle, caustic_fading, next_stationary, radial, stationary_between
 from mustard.tracing.curves import across_axis, normal_at, reflection_spreading, spans, spreading, within_ends_m
 from mustard.tracing.edges import edge_point_m
@@ -89,7 +90,9 @@ def _end_share(scene: Scene, shell: Shell, route: Route, point: Vector, turn: fl
         out = sense * vector(shell.axis)
         within_m = shell.half_length_m - dot(point - vector(shell.centre), out)
         lost = smoothstep(0.5 - 0.5 * within_m / width_m)
-        if 0.0 < lost < 1.0 and not is_open(scene, beside + (within_m - 2 * CONTACT_M) * out, out, 4 * CONTACT_M, NONE):
+        if 0.0 < lost < 1.0 and is_blocked(
+            scene, beside + (within_m - 2 * CONTACT_M) * out, out, 4 * CONTACT_M, NONE, NONE
+        ):
             lost = 1.0 if within_m < 0.0 else 0.0  # this end stands on something
         share -= lost
     return share
@@ -138,11 +141,12 @@ def find_creeping(scene: Scene, shell: Shell, route: Route, found: Found) -> Non
 
 @subkernel
 def _is_lit_on(scene: Scene, shell: Shell, route: Route, point: Vector) -> bool:
-    """Where a mast stands square on a bounce's face, a ray may reflect as it creeps: it first touches its image."""
-    if route.before != NONE and not shell.spherical:
-        face = scene.faces[route.before]
+    """Where a mast stands square on a face, a ray may reflect as it creeps: it first touches its image."""
+    if route.before.count and not shell.spherical:
+        face = scene.faces[route.before.faces[0]]
         normal = vector(face.normal)
         behind = height_above(face, point) * height_above(face, route.observer) < 0.0
         if behind and abs(dot(normal, vector(shell.axis))) > 0.9999 and contains(face, scene.sides, point):
-            return is_open(scene, image_in(face, point), mirrored(route.sky, normal), FAR_M, NONE)
+            rest, sky = range(1, route.before.count), mirrored(route.sky, normal)
+            return is_open(scene, route.before, rest, image_in(face, point), sky, FAR_M, NONE, NONE)
     return is_lit(scene, route, point)

@@ -1,22 +1,20 @@
-"""Paths by way of straight edges (Byun et al. section 4.3)."""
+"""Paths by way of a straight edge (Byun et al. section 4.3), and of the corners where it ends."""
+
+import math
 
 from mustard.jit.kernel import subkernel
 from mustard.tracing.path_table import Found, new_term
-from mustard.tracing.records import CONTACT_M, Bounce, Law, Mechanism, Scene, Table, Wedge
-from mustard.tracing.routes import Route, is_lit, is_seen, meets_bounce, path_by
+from mustard.tracing.records import TYPICAL_WAVENUMBER, Law, Mechanism, Scene, Wedge
+from mustard.tracing.routes import Route, is_lit, is_seen, path_by
+from mustard.tracing.strength import FRINGE_M, Orders, fringe_share, ray_share
 from mustard.tracing.transition import smoothstep
-from mustard.tracing.utd import Edge, describe_term, faces_towards, is_square
-from mustard.tracing.vectors import Vector, cross, dot, mirrored, norm, vector
+from mustard.tracing.utd import Edge, describe_term, faces_towards
+from mustard.tracing.vectors import Vector, cross, dot, norm, vector
 
-ASIDE_M = 3 * CONTACT_M
-"""Legs are tested from this far off an edge, so that the faces which meet there do not stop them."""
+_ASIDE_M = 1e-8
+"""Legs are tested from this far off an edge, so that one which runs along a face meets what stands on it."""
 _INSET_M = 0.04
-"""They are tested no nearer than this to its end, or that step aside would look round a face which meets it there."""
-_WHOLE_M, _FRINGE_M = 0.3, 1.0
-"""A fringe fades between these lengths, by which its path exceeds that of the ray whose boundary it smooths.
-
-At the first it is down to a tenth of that ray. What lies farther out would take several times as long to trace.
-"""
+"""They are tested no nearer than this to its end, or they would pass through a face which meets it there."""
 
 
 @subkernel
@@ -27,53 +25,68 @@ def edge_point_m(start: Vector, tangent: Vector, sky: Vector, observer: Vector) 
 
 
 @subkernel
-def edge_at(wedge: Wedge, point: Vector) -> Edge:
+def edge_at(wedge: Wedge, point: Vector, penumbra: float) -> Edge:
     axes = vector(wedge.tangent), vector(wedge.face_0), vector(wedge.normal_0), vector(wedge.normal_n)
-    surfaces = wedge.surface_0, wedge.surface_n
     return Edge(
-        point, axes[0], axes[1], axes[2], axes[3], wedge.n, wedge.penumbra, surfaces[0], surfaces[1], wedge.blocks
+        point, axes[0], axes[1], axes[2], axes[3], wedge.n, penumbra, wedge.surface_0, wedge.surface_n, wedge.blocks
     )
+
+
+@subkernel
+def opens_to(wedge: Wedge, direction: Vector) -> bool:
+    return faces_towards(edge_at(wedge, vector(wedge.start), 0.0), direction)
+
+
+@subkernel
+def point_at(wedge: Wedge, along_m: float) -> Vector:
+    return vector(wedge.start) + along_m * vector(wedge.tangent)
 
 
 @subkernel
 def point_beside(wedge: Wedge, along_m: float) -> Vector:
     """Where the legs of a ray are tested. It is the same for a ray about to leave the edge as for the end's own."""
     inset_m = min(_INSET_M, 0.5 * wedge.length_m)
-    along_m = min(max(along_m, inset_m), wedge.length_m - inset_m)
-    return vector(wedge.start) + along_m * vector(wedge.tangent) + ASIDE_M * vector(wedge.outward)
+    return point_at(wedge, min(max(along_m, inset_m), wedge.length_m - inset_m)) + _ASIDE_M * vector(wedge.outward)
 
 
 @subkernel
-def serves(wedge: Wedge, reach_m: float, route: Route) -> bool:
-    """Whether the wedge has any ray on this route."""
-    return wedge.distance_m < reach_m and (route.reflections == 2 or not is_square(wedge.n))
+def nearest_boundary_m(wedge: Wedge, sky: Vector, sight: Vector) -> float:
+    """How far `sight` leads towards the satellite, or towards its image in either face: the most of the three."""
+    normal_0, normal_n = vector(wedge.normal_0), vector(wedge.normal_n)
+    by_0, by_n = dot(sky, normal_0) * dot(sight, normal_0), dot(sky, normal_n) * dot(sight, normal_n)
+    return dot(sky, sight) - 2.0 * min(min(by_0, by_n), 0.0)
 
 
 @subkernel
-def share_of(wedge: Wedge, point: Vector, route: Route) -> float:
-    """How much of the ray by way of a point of the wedge counts on this route."""
-    if not route.fringe:
-        return 1.0
-    sight = point - route.observer
-    by_0, by_n = mirrored(route.sky, vector(wedge.normal_0)), mirrored(route.sky, vector(wedge.normal_n))
-    detour_m = norm(sight) - max(dot(route.sky, sight), max(dot(by_0, sight), dot(by_n, sight)))
-    return smoothstep((_FRINGE_M - detour_m) * (1.0 / (_FRINGE_M - _WHOLE_M)))
-
-
-@subkernel
-def find_edges(scene: Scene, wedges: Table, seen: Bounce, reach_m: float, route: Route, found: Found) -> None:
-    for index in range(seen.first_wedge, seen.end_wedge):
-        wedge = wedges[index]
-        if not serves(wedge, reach_m, route):
+def find_edge(scene: Scene, wedge: Wedge, route: Route, orders: Orders, found: Found) -> None:
+    """The ray from the edge, and one from each of its ends, for a satellite in its sector."""
+    beam, tangent, offset = route.before, vector(wedge.tangent), route.observer - vector(wedge.start)
+    foot_m, cos, sin = dot(offset, tangent), dot(route.sky, tangent), norm(cross(route.sky, tangent))
+    sight = foot_m * tangent - offset
+    off_m = norm(sight)
+    across_m, single = off_m * sin - nearest_boundary_m(wedge, route.sky, sight), orders.diffractions < 2
+    # By way of a face with edges of its own, all but the fringe is as weak as the second diffractions there.
+    fringe = single and beam.bounded
+    if fringe and across_m > FRINGE_M:
+        return
+    for place in range(3):
+        if place == 2:
+            along_m, inward, end_m = foot_m + off_m * cos / sin, 0.0, 0.0
+            if not beam.from_m < along_m < beam.to_m:
+                continue
+        elif beam.sees_end[place] and wedge.is_corner[place]:
+            along_m, inward = place * wedge.length_m, 1.0 - 2.0 * place
+            end_m = math.sqrt((along_m - foot_m) ** 2 + off_m * off_m) - (along_m - foot_m) * cos - off_m * sin
+        else:
             continue
-        along_m = edge_point_m(vector(wedge.start), vector(wedge.tangent), route.sky, route.observer)
-        if not 0.0 < along_m < wedge.length_m:
-            continue
-        edge = edge_at(wedge, vector(wedge.start) + along_m * vector(wedge.tangent))
-        share = share_of(wedge, edge.point, route)
-        if not (share and faces_towards(edge, route.sky) and faces_towards(edge, route.observer - edge.point)):
+        share = ray_share(orders.weakest, across_m + end_m, end_m) * (fringe_share(across_m + end_m) if fringe else 1.0)
+        if not share:
             continue
         beside = point_beside(wedge, along_m)
-        if meets_bounce(scene, route, beside) and is_seen(scene, route, beside) and is_lit(scene, route, beside):
-            path = path_by(scene, route, edge.point, wedge.body, Mechanism.EDGE.value, Law.WEDGE.value, found)
-            describe_term(new_term(found, path), edge, route, 0.0, share)
+        if is_lit(scene, route, beside) and (place < 2 or is_seen(scene, route, beside)):
+            # The penumbra stands in for a second diffraction, which an end never has.
+            penumbra = wedge.penumbra * (1.0 if single else smoothstep(TYPICAL_WAVENUMBER * end_m))
+            edge = edge_at(wedge, point_at(wedge, along_m), penumbra)
+            mechanism = Mechanism.CORNER.value if inward else Mechanism.EDGE.value
+            path_by(scene, route, edge.point, wedge.body, mechanism, Law.WEDGE.value, found)
+            describe_term(new_term(found), edge, route, inward, share)

@@ -5,10 +5,11 @@ import math
 from mustard.arrays import Complexes, Floats, Ints
 from mustard.jit.kernel import kernel, subkernel
 from mustard.tracing.curved_field import from_convex, from_piece, turned
-from mustard.tracing.fresnel import reflected
-from mustard.tracing.records import NONE, Law, Path, Table, Term
-from mustard.tracing.transition import EIGHTH_TURN, fresnel_tail, transition
-from mustard.tracing.vectors import Phasor, Vector, cross, dot, mirrored, store, vector
+from mustard.tracing.edge_field import diffracted, diffracted_twice
+from mustard.tracing.fresnel import reflected, reflected_by
+from mustard.tracing.records import Law, Path, Table
+from mustard.tracing.transition import EIGHTH_TURN
+from mustard.tracing.vectors import Phasor, Vector, store, vector
 
 _MOST_SIGNALS = 8
 """Of one satellite, for the search among them."""
@@ -26,6 +27,7 @@ def incident_field(sky: Vector) -> Phasor:
 @kernel
 def find_fields(
     faces: Table,
+    beams: Table,
     paths: Table,
     terms: Table,
     first_path: Ints,
@@ -49,7 +51,7 @@ def find_fields(
             if back:
                 store(e[ray], vector(e[ray - back]))
             else:
-                field = _carried(faces, terms, path, incident, -sky, surfaces[band], wavenumber)
+                field = _carried(faces, beams, terms, path, incident, -sky, surfaces[band], wavenumber)
                 store(e[ray], turned(-wavenumber * path.excess_m) * field)
             ray += 1
 
@@ -67,63 +69,22 @@ def _links_since_twin(direction_of_link: Ints, band_of_link: Ints, link: int) ->
 
 @subkernel
 def _carried(
-    faces: Table, terms: Table, path: Path, e: Phasor, travel: Vector, surfaces: Table, wavenumber: float
+    faces: Table, beams: Table, terms: Table, path: Path, e: Phasor, travel: Vector, surfaces: Table, wavenumber: float
 ) -> Phasor:
     """What the path makes of the incident field, apart from its delay."""
-    onward = -vector(path.arrival)
-    if path.after != NONE:
-        onward = mirrored(onward, vector(faces[path.after].normal))
-    if path.before != NONE:
-        face = faces[path.before]
-        e = reflected(e, travel, vector(face.normal), surfaces[face.surface], wavenumber)
-        travel = mirrored(travel, vector(face.normal))
-
+    e, travel = reflected_by(faces, beams[path.beam], e, travel, surfaces, wavenumber)
+    if path.law == Law.FREE.value:
+        return e
+    after, onward = beams[beams[path.beam].onward], vector(path.onward)
     if path.law == Law.MIRROR.value:
         e = reflected(e, travel, vector(path.normal), surfaces[path.surface], wavenumber)
+    elif path.law == Law.EDGE_PAIR.value:
+        e, after = diffracted_twice(faces, after, terms, path, e, travel, surfaces, wavenumber), beams[after.onward]
     elif path.law >= Law.WEDGE.value:
-        total = 0j * travel
-        for index in range(path.first_term, path.end_term):
-            total = total + diffracted(terms[index], e, travel, onward, surfaces, wavenumber)
-        e = math.sqrt(wavenumber) * EIGHTH_TURN * total if path.law == Law.RING.value else total
+        e = diffracted(terms[path.first_term], e, travel, onward, surfaces, wavenumber)
+        e = math.sqrt(wavenumber) * EIGHTH_TURN * e if path.law == Law.RING.value else e
     elif path.law >= Law.PATCH.value:
         e = from_piece(path, e, travel, onward, surfaces[path.surface], wavenumber)
-    elif path.law >= Law.LIMB.value:
+    else:
         e = from_convex(path, e, travel, onward, surfaces[path.surface], wavenumber)
-
-    if path.after != NONE:
-        face = faces[path.after]
-        e = reflected(e, onward, vector(face.normal), surfaces[face.surface], wavenumber)
-    return path.gain * e
-
-
-@subkernel
-def diffracted(term: Term, e: Phasor, travel: Vector, onward: Vector, surfaces: Table, wavenumber: float) -> Phasor:
-    """The field at the antenna, apart from its delay, when `e` arrives along `travel` and leaves along `onward`.
-
-    Each boundary's term carries the ray that ends at that boundary, turned about the edge. For a conductor this is the
-    soft and hard coefficients; for any other surface it makes up exactly for the reflection that it replaces.
-    """
-    tangent, root_k = vector(term.tangent), math.sqrt(wavenumber)
-    soft = hard = 0j
-    for face in range(2):
-        normal, surface = vector(term.normal_n if face else term.normal_0), term.surface_n if face else term.surface_0
-        ray, along = reflected(e, travel, normal, surfaces[surface], wavenumber), mirrored(travel, normal)
-        factor = term.weight[2 + face] * transition(root_k * term.root[2 + face])
-        soft, hard = soft + factor * dot(ray, tangent), hard + factor * dot(ray, cross(tangent, along))
-        if term.concave:
-            normal, surface = (
-                vector(term.normal_0 if face else term.normal_n),
-                term.surface_0 if face else term.surface_n,
-            )
-            ray, along = reflected(ray, along, normal, surfaces[surface], wavenumber), mirrored(along, normal)
-        else:
-            ray, along = e, travel
-        factor = term.weight[1 - face] * transition(root_k * term.root[1 - face])
-        soft, hard = soft + factor * dot(ray, tangent), hard + factor * dot(ray, cross(tangent, along))
-    scale = (
-        term.gain
-        * fresnel_tail(root_k * term.end_root)
-        * EIGHTH_TURN.conjugate()
-        * (-0.5 / (math.sqrt(math.tau) * root_k))
-    )
-    return scale * soft * (tangent - dot(tangent, onward) * onward) + scale * hard * cross(tangent, onward)
+    return path.gain * reflected_by(faces, after, e, onward, surfaces, wavenumber)[0]

@@ -3,14 +3,26 @@
 import math
 
 from mustard.jit.kernel import subkernel
-from mustard.tracing.records import Surface
-from mustard.tracing.vectors import Phasor, Vector, cross, dot, mirrored
+from mustard.tracing.records import Beam, Surface, Table
+from mustard.tracing.vectors import Phasor, Vector, cross, dot, mirrored, vector
 
 
 @subkernel
 def reflected(e: Phasor, travel: Vector, normal: Vector, surface: Surface, wavenumber: float) -> Phasor:
     """The field that leaves a surface when `e` arrives along `travel`."""
     return specular_share(surface, dot(travel, normal), wavenumber) * fresnel(e, travel, normal, surface.permittivity)
+
+
+@subkernel
+def reflected_by(
+    faces: Table, beam: Beam, e: Phasor, travel: Vector, surfaces: Table, wavenumber: float
+) -> tuple[Phasor, Vector]:
+    """The field and its direction after all the faces of a beam."""
+    for place in range(beam.count - 1, -1, -1):
+        face = faces[beam.faces[place]]
+        e = reflected(e, travel, vector(face.normal), surfaces[face.surface], wavenumber)
+        travel = mirrored(travel, vector(face.normal))
+    return e, travel
 
 
 @subkernel

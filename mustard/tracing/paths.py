@@ -44,7 +44,9 @@ class Paths:
     blocked: Bools
     """By direction: there is no direct path."""
     _rows: Table
+    _points: Table
     _terms: Table
+    _beams: Table
     _faces: Table
     _surfaces: Surfaces
     _bodies: Bodies
@@ -66,18 +68,18 @@ class Paths:
 
     @cached_property
     def objects(self) -> Ints:
-        """(paths, 2): the objects in the order that the wave meets them; −1 for none."""
-        return np.asarray(self._bodies.owner[self._rows["objects"]])
+        """(paths, 2 or more): the objects in the order that the wave meets them, and then −1."""
+        return np.asarray(self._bodies.owner[self._points["body"]])
 
     @cached_property
     def parts(self) -> Ints:
         """As `objects`, but the parts of meshes and then a map's buildings are counted on from the last object."""
-        return np.asarray(self._bodies.part[self._rows["objects"]])
+        return np.asarray(self._bodies.part[self._points["body"]])
 
     @cached_property
     def points_m(self) -> Floats:
-        """(paths, 2, 3): where it meets them; NaN for none."""
-        return np.ascontiguousarray(self._rows["points_m"])
+        """(paths, 2 or more, 3): where it meets them, and then NaN."""
+        return np.ascontiguousarray(self._points["at_m"])
 
     def rays(self, direction_index: ArrayLike, frequency_hz: ArrayLike) -> Rays:
         """The rays of each link, which is one of these directions at one frequency."""
@@ -87,7 +89,7 @@ class Paths:
         bands_hz, band = _bands(np.asarray(frequency_hz, np.float64), len(links))
         rays = Rays(first, np.empty(first[-1], np.int64), np.empty((first[-1], 3), np.complex128))
         wavenumbers, surfaces = bands_hz * (math.tau / SPEED_OF_LIGHT_M_S), self._surfaces.at(bands_hz)
-        tables = self._faces, self._rows, self._terms, self.first, self.direction
+        tables = self._faces, self._beams, self._rows, self._terms, self.first, self.direction
         find_fields(*tables, links, band, wavenumbers, surfaces, rays.path, rays.e)
         return rays
 

@@ -6,22 +6,27 @@ from typing import Annotated, Any, ClassVar, NamedTuple, get_args
 
 import numpy as np
 
-from mustard.arrays import Floats, Ints
+from mustard.arrays import Complexes, Floats, Ints
 
 CONTACT_M = 1e-3
 """Surfaces closer than this touch."""
 IN_PLANE_M = 2e-8
 """An antenna this near the plane of a face is on neither side. One that lies on the face itself is lifted farther."""
-NEAR_M = 73.0
-"""A bounce that is not `long_range` serves only the wedges this near the antenna, or its image."""
 FAR_M = 1e9
 """Stands for the distance of a satellite, and for the reach of the ground."""
 NONE = -1
+ON_EDGE = -2
+"""In place of a face, for the end of a leg that lies on an edge."""
+MOST_REFLECTIONS = 8
+MOST_CORNERS = 8
+"""Of a window."""
 TYPICAL_WAVENUMBER = 30.0
 """In radians a metre, between L2 and L1. It sizes the regions around caustics, so that paths hold for every band."""
 
 Triple = Annotated[Floats, (np.float64, 3)]
 Four = Annotated[Floats, (np.float64, 4)]
+TwoFlags = Annotated[Ints, (np.int8, 2)]
+"""numba takes no array of bools in a record."""
 Table = Any
 """A numpy array of records."""
 
@@ -32,7 +37,9 @@ class Mechanism(IntEnum):
     DIRECT = 0
     REFLECTION = 1
     DOUBLE_REFLECTION = 2
+    """Two reflections or more."""
     EDGE = 3
+    """One edge or two. Like a corner's, its ray may also reflect."""
     CORNER = 4
 
 
@@ -40,6 +47,7 @@ class Law(IntEnum):
     """What gives a path its field."""
 
     FREE = 0
+    """It meets flat faces at most."""
     MIRROR = 1
     LIMB = 2
     """Reflection from a convex surface, valid up to its outline."""
@@ -51,6 +59,7 @@ class Law(IntEnum):
     WEDGE = 6
     RING = 7
     """A piece of a circular rim, seen from near its axis."""
+    EDGE_PAIR = 8
 
 
 class Record:
@@ -138,37 +147,57 @@ class Node(Record):
     """In a leaf, a face, or a shell counted on from the last face; `NONE` in any other node."""
 
 
-class Mirror(Record):
-    """One face or two that may reflect to the antenna, and the antenna's image in them."""
+class Beam(Record):
+    """The rays that leave the antenna and go through one sequence of interactions. A wave takes them the other way.
 
-    image: Triple
-    towards: Triple
-    """With `least_cos`, a cone from the image that holds the first face, and so every direction that it reflects."""
-    least_cos: float
-    first: int
-    """The face that the wave meets first."""
-    second: int
-
-
-class Bounce(Record):
-    """A face that may reflect a wave before or after it is scattered, and the wedges and ends that are seen in it.
-
-    Such paths carry the field on where one object shades the reflection from another, and where a double reflection
-    ends.
+    Its source is the last thing to scatter them: the antenna, a stretch of an edge, or a curved surface.
     """
 
-    face: int
-    """`NONE` in the first row, which has what the antenna sees straight."""
-    first_wedge: int
-    end_wedge: int
-    first_edge_end: int
-    stop_edge_end: int
-    long_range: bool
-    """It serves wedges at any distance, and spheres and cylinders."""
+    row: int
+    onward: int
+    """The beam that falls on the source; `NONE` if that is the antenna."""
+    wedge: int
+    shell: int
+    reflections: int
+    """With `diffractions`, counted all the way from the antenna."""
+    diffractions: int
+    count: int
+    """Of the `faces`, which reflect it in turn after the source."""
+    from_m: float
+    """With `to_m`, the stretch of the wedge that may be seen."""
+    to_m: float
+    sees_end: TwoFlags
+    bounded: bool
+    """A face other than the ground reflects it, somewhere on the way from the antenna."""
+    observer: Triple
+    """The antenna's image in all the faces on the way."""
+    faces: Annotated[Ints, (np.int64, MOST_REFLECTIONS)]
+    senses: Annotated[Ints, (np.int8, MOST_REFLECTIONS)]
+    """+1 where it meets a face on the side of the normal, and −1 on the other."""
+    source: Annotated[Floats, (np.float64, (2, 3))]
+    """The ends of a line that the source lies within `girth_m` of, as an image in the `faces`."""
+    girth_m: float
+    centre: Triple
+    """The point of that line from which its power is reckoned."""
+    power: float
+    """What it would have if it filled the sky."""
+    cone: Four
+    """An axis, and the least cosine with that of any direction in which it leaves."""
+    corner_count: int
+    corners: Annotated[Complexes, (np.complex128, MOST_CORNERS)]
+    """Of its window on the last face."""
+
+
+class Window(Record):
+    """A convex outline on a face, anticlockwise, while it is being cut."""
+
+    count: int
+    corners: Annotated[Complexes, (np.complex128, MOST_CORNERS)]
+    spare: Annotated[Complexes, (np.complex128, 2 * MOST_CORNERS)]
 
 
 class Wedge(Record):
-    """A straight edge, and the open sector around it that holds the antenna.
+    """A straight edge, and one open sector around it.
 
     Angles run about `tangent` from the 0-face, which lies along `face_0`, to the n-face at nπ.
     """
@@ -182,32 +211,21 @@ class Wedge(Record):
     outward: Triple
     """Halves the sector."""
     length_m: float
-    distance_m: float
-    """From the antenna, or from its image, to the nearest point."""
     n: float
     penumbra: float
     """Its rays fade within this angle of the satellite's setting behind one of its faces."""
     surface_0: int
     surface_n: int
     body: int
+    place: Annotated[Floats, (np.float64, 2)]
+    """Of its start and its end. It is equal for ends that meet, and so sorts them together."""
+    is_corner: TwoFlags
+    """False at an end where another wedge carries it on."""
+    owner: int
+    """If both its faces list it, +1 in the row of the 0-face and −1 in that of the n-face; else 0."""
+    outranked: bool
+    """The other of the two has the lower rank."""
     blocks: bool
-
-
-class EdgeEnd(Record):
-    """An end of a wedge that the antenna sees. The edge ends at one point make a corner."""
-
-    point: Triple
-    beside: Triple
-    """Where its legs are tested. A convex corner's first edge end holds one point that serves all of its ends."""
-    end: int
-    """The row after the corner's last edge end. Like `convex`, it is kept in the corner's first."""
-    place: float
-    """It is equal for the edge ends of one corner, and so sorts them together."""
-    inward: float
-    """+1 if the wedge runs from here along its tangent, −1 if against it, 0 if another wedge carries it on."""
-    wedge: int
-    convex: bool
-    """No part of the corner can shade another."""
 
 
 class Term(Record):
@@ -236,21 +254,30 @@ class Surface(Record):
     reflectivity: float
 
 
+class Point(Record):
+    """Where a path meets a body. A path has a row of these, in the order that the wave meets them."""
+
+    at_m: Triple
+    body: int
+
+
 class Path(Record):
-    """A way from a satellite to the antenna. Its points are in the order that the wave meets them."""
+    """A way from a satellite to the antenna. Its main point is the last that scatters it."""
 
     excess_m: float
     arrival: Triple
-    points_m: Annotated[Floats, (np.float64, (2, 3))]
-    objects: Annotated[Ints, (np.int64, 2)]
     mechanism: int
     law: int
-    before: int
-    """A face that reflects the wave on its way to the main point."""
-    after: int
-    """A face that reflects it on its way from there to the antenna."""
+    beam: int
+    point_count: int
+    onward: Triple
+    """The direction in which it leaves the main point."""
+    between: Triple
+    """The direction in which it leaves the first of two edges."""
+    correlation: float
+    """How far a step of the ray across one of two edges carries it across the other: −1 to 1."""
     first_term: int
-    end_term: int
+    """It has one for each edge that it meets."""
     surface: int
     normal: Triple
     """Of the surface at the main point; for a creeping ray, where it first touches."""

@@ -8,16 +8,19 @@ import math
 from typing import NamedTuple
 
 from mustard.jit.kernel import subkernel
+from mustard.tracing.blockage import is_blocked
 from mustard.tracing.circles import Circle, caustic_fading, derivatives, next_stationary, radial
 from mustard.tracing.curves import normal_at, reflection_spreading, spreading
-from mustard.tracing.edges import ASIDE_M, edge_point_m
+from mustard.tracing.edges import edge_point_m
 from mustard.tracing.path_table import Found, new_term
-from mustard.tracing.records import NONE, TYPICAL_WAVENUMBER, Law, Mechanism, Scene, Shell
-from mustard.tracing.routes import Route, is_lit, is_open, is_seen, path_by
+from mustard.tracing.records import CONTACT_M, NONE, TYPICAL_WAVENUMBER, Law, Mechanism, Scene, Shell
+from mustard.tracing.routes import Route, is_lit, is_seen, path_by
 from mustard.tracing.transition import smoothstep
 from mustard.tracing.utd import Edge, angle_about, describe_term, faces_towards
 from mustard.tracing.vectors import Vector, cross, dot, norm, unit, vector
 
+_ASIDE_M = 3 * CONTACT_M
+"""Legs are tested from this far off a rim, so that the surfaces which meet there do not stop them."""
 _RING_POINTS = 8
 _RING_ONLY_M = 0.1
 """Where path lengths around a rim differ by less than this it radiates as a whole; from twice this, by rays."""
@@ -135,15 +138,16 @@ def _diffract(scene: Scene, shell: Shell, route: Route, spot: Spot, inside_share
     )
     if not (spot.spread and faces_towards(edge, route.sky) and faces_towards(edge, route.observer - spot.point)):
         return
-    beside = spot.point + ASIDE_M * (0.5 * (normal + normal_n) - over_shell + 0.5 * spot.along_rim)
+    beside = spot.point + _ASIDE_M * (0.5 * (normal + normal_n) - over_shell + 0.5 * spot.along_rim)
     # A rim is no free edge if something stands on its cap.
-    if shell.solid and not is_open(scene, beside, -2.0 * ASIDE_M * normal, 1.0, NONE):
+    if shell.solid and is_blocked(scene, beside, -2.0 * _ASIDE_M * normal, 1.0, NONE, NONE):
         return
     if not (is_seen(scene, route, beside) and is_lit(scene, route, beside)):
         return
     inward = dot(spot.along_rim, edge.tangent)
     mechanism = Mechanism.CORNER.value if inward else Mechanism.EDGE.value
-    term = new_term(found, path_by(scene, route, spot.point, shell.body, mechanism, spot.law, found))
+    path_by(scene, route, spot.point, shell.body, mechanism, spot.law, found)
+    term = new_term(found)
     describe_term(term, edge, route, inward, spot.share)
     # Where the path is longest, and not shortest, the ray lies on the other side of an end.
     way = -1.0 if inward and spot.spread.imag else 1.0

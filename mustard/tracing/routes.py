@@ -1,87 +1,102 @@
-"""The legs to and from a point that scatters: straight, or one of them by way of a face that reflects it."""
+"""The legs of a path, which are folded at the faces of a beam."""
 
 from typing import NamedTuple
 
 from mustard.jit.kernel import subkernel
-from mustard.tracing.blockage import is_blocked
-from mustard.tracing.faces import contains, distance_to_plane, image_in
-from mustard.tracing.path_table import Found, add_point, new_path
-from mustard.tracing.records import FAR_M, NONE, Mechanism, Path, Scene
-from mustard.tracing.vectors import Vector, mirrored, vector
+from mustard.tracing.blockage import is_blocked, lies_in
+from mustard.tracing.faces import contains, distance_to_plane
+from mustard.tracing.path_table import Found, add_point, new_path, set_point
+from mustard.tracing.records import FAR_M, NONE, ON_EDGE, Beam, Mechanism, Path, Scene
+from mustard.tracing.vectors import Vector, dot, mirrored, store, unit, vector
 
 
 class Route(NamedTuple):
-    """The satellite and the antenna as a point sees them: one of them may be an image in a face."""
+    """The satellite and the antenna as a point that scatters sees them: as images in the faces on the way."""
 
     sky: Vector
     observer: Vector
-    before: int
-    """The face that the wave comes by, or `NONE`."""
-    after: int
-    """The face that it goes on by, or `NONE`."""
+    before: Beam
+    """Its faces bring the wave to the point."""
+    after: Beam
+    """Its faces take it on."""
     reflections: int
     """How many more a path may have. Only a ray that is traced has a boundary to be smoothed."""
-    fringe: bool
-    """Straight edges and their ends count only near their boundaries."""
 
 
 @subkernel
-def route_by(scene: Scene, sky: Vector, observer: Vector, before: int, after: int, reflections: int) -> Route:
-    if before != NONE:
-        sky = mirrored(sky, vector(scene.faces[before].normal))
-    if after != NONE:
-        observer = image_in(scene.faces[after], observer)
-    bounce = max(before, after)
-    fringe = bounce != NONE and not scene.faces[bounce].endless
-    return Route(sky, observer, before, after, reflections if bounce == NONE else reflections - 1, fringe)
+def inwards(beam: Beam) -> range:
+    """The places of the beam's faces in the order that the wave meets them."""
+    return range(beam.count - 1, -1, -1)
 
 
 @subkernel
-def is_open(scene: Scene, start: Vector, step: Vector, reach: float, bounce: int) -> bool:
-    """Whether a leg is clear. If `bounce` is a face, the leg must meet it, and is folded there."""
-    if bounce != NONE:
-        face = scene.faces[bounce]
-        down = distance_to_plane(face, start, step)
-        if not (0.0 < down < reach and contains(face, scene.sides, start + down * step)):
-            return False
-        if is_blocked(scene, start, step, down, NONE, bounce):
-            return False
-        start, step, reach = start + down * step, mirrored(step, vector(face.normal)), reach - down
-    return not is_blocked(scene, start, step, reach, bounce, NONE)
+def mirrored_by(scene: Scene, beam: Beam, direction: Vector) -> Vector:
+    for place in inwards(beam):
+        direction = mirrored(direction, vector(scene.faces[beam.faces[place]].normal))
+    return direction
 
 
 @subkernel
-def meets_bounce(scene: Scene, route: Route, point: Vector) -> bool:
-    """A quick part of `is_lit`: the wave that is to reach the point by way of a face does fall on that face."""
-    if route.before == NONE:
-        return True
-    face = scene.faces[route.before]
-    down = distance_to_plane(face, point, route.sky)
-    return down > 0.0 and contains(face, scene.sides, point + down * route.sky)
+def is_open(
+    scene: Scene, beam: Beam, places: range, start: Vector, step: Vector, reach: float, leaves: int, meets: int
+) -> bool:
+    """Whether a ray meets these faces of the beam in turn, and nothing else. The rest is as for `is_blocked`."""
+    point, along, left, last = start, step, reach, leaves
+    for thorough in (False, True):  # most rays miss a face, which is far quicker to see than what blocks them
+        point, along, left, last = start, step, reach, leaves
+        for place in places:
+            index = beam.faces[place]
+            face = scene.faces[index]
+            down, in_front = distance_to_plane(face, point, along), beam.senses[place] * dot(along, vector(face.normal))
+            if not (in_front < 0.0 and 0.0 < down < left and contains(face, scene.sides, point + down * along)):
+                return False
+            if thorough and last > NONE and lies_in(scene.faces[last], face, point):
+                return False
+            if thorough and is_blocked(scene, point, along, down, last, index):
+                return False
+            point, along, left, last = point + down * along, mirrored(along, vector(face.normal)), left - down, index
+    return not is_blocked(scene, point, along, left, last, meets)
 
 
 @subkernel
 def is_lit(scene: Scene, route: Route, point: Vector) -> bool:
-    return is_open(scene, point, route.sky, FAR_M, route.before)
+    leaves = NONE if route.before.wedge == NONE else ON_EDGE
+    return is_open(scene, route.before, range(route.before.count), point, route.sky, FAR_M, leaves, NONE)
 
 
 @subkernel
 def is_seen(scene: Scene, route: Route, point: Vector) -> bool:
-    return is_open(scene, point, route.observer - point, 1.0, route.after)
+    leaves = NONE if route.before.wedge == NONE else ON_EDGE
+    return is_open(scene, route.after, inwards(route.after), point, route.observer - point, 1.0, leaves, NONE)
+
+
+@subkernel
+def add_way_in(scene: Scene, beam: Beam, point: Vector, sky: Vector, path: Path, found: Found) -> None:
+    """Begin a path with the reflections that bring the wave to the point."""
+    for place in range(beam.count):
+        face = scene.faces[beam.faces[place]]
+        point, sky = point + distance_to_plane(face, point, sky) * sky, mirrored(sky, vector(face.normal))
+        set_point(found, beam.count - 1 - place, point, face.body)
+    path.point_count = beam.count
+
+
+@subkernel
+def add_way_on(scene: Scene, beam: Beam, point: Vector, body: int, step: Vector, path: Path, found: Found) -> None:
+    """Add a point that scatters, and the reflections that follow it."""
+    add_point(found, path, point, body)
+    store(path.onward, unit(step))
+    for place in inwards(beam):
+        face = scene.faces[beam.faces[place]]
+        point, step = point + distance_to_plane(face, point, step) * step, mirrored(step, vector(face.normal))
+        add_point(found, path, point, face.body)
 
 
 @subkernel
 def path_by(scene: Scene, route: Route, point: Vector, body: int, mechanism: int, law: int, found: Found) -> Path:
     """A new path along the route and through the point."""
-    path = new_path(found, mechanism, law)
-    path.before, path.after = route.before, route.after
-    if route.before != NONE:
-        face = scene.faces[route.before]
-        add_point(path, point + distance_to_plane(face, point, route.sky) * route.sky, face.body)
-    add_point(path, point, body)
-    if route.after != NONE:
-        face, step = scene.faces[route.after], route.observer - point
-        add_point(path, point + distance_to_plane(face, point, step) * step, face.body)
-    if mechanism == Mechanism.REFLECTION.value and path.objects[1] != NONE:
+    path = new_path(found, route.before.row, mechanism, law)
+    add_way_in(scene, route.before, point, route.sky, path, found)
+    add_way_on(scene, route.after, point, body, route.observer - point, path, found)
+    if mechanism == Mechanism.REFLECTION.value and path.point_count > 1:
         path.mechanism = Mechanism.DOUBLE_REFLECTION.value
     return path

@@ -2,86 +2,86 @@
 
 from mustard.arrays import Bools, Floats, Ints
 from mustard.jit.kernel import kernel, subkernel
-from mustard.tracing.blockage import is_blocked
-from mustard.tracing.corners import find_corners
 from mustard.tracing.curved import find_creeping, find_reflections_from
-from mustard.tracing.edges import find_edges
-from mustard.tracing.faces import distance_to_plane
+from mustard.tracing.edge_pairs import find_edge_pair
+from mustard.tracing.edges import find_edge, opens_to
 from mustard.tracing.focus import find_pieces
 from mustard.tracing.path_table import PATHS, Found, new_path
-from mustard.tracing.records import FAR_M, NEAR_M, NONE, Bounce, Law, Mechanism, Path, Scene
-from mustard.tracing.reflection import find_reflections
+from mustard.tracing.records import FAR_M, NONE, Law, Mechanism, Path, Scene, Shell, Table
 from mustard.tracing.rims import find_rims
-from mustard.tracing.routes import Route, route_by
+from mustard.tracing.routes import Route, add_way_in, is_open, mirrored_by
 from mustard.tracing.vectors import Vector, dot, norm, store, unit, vector
 from mustard.tracing.view import View, nudged
 
 
 @kernel
 def find_paths(scene: Scene, view: View, directions: Floats, first: Ints, blocked: Bools, found: Found) -> None:
-    observer = vector(view.observer_m)
     for index in range(len(directions)):
         first[index], blocked[index] = found.counts[PATHS], False
         direction = vector(directions[index])
         if not dot(direction, direction) > 0.0:
             continue
-        sky = nudged(direction, view.nudge)
-        blocked[index] = is_blocked(scene, observer, sky, FAR_M, NONE, NONE)
-        if not blocked[index]:
-            new_path(found, Mechanism.DIRECT.value, Law.FREE.value)
-        find_reflections(scene, view.mirrors, observer, sky, found)
-        _find_scattered(scene, view, sky, view.bounces[0], False, found)  # satellite, point, antenna
-        for row in range(1, len(view.bounces)):
-            bounce = view.bounces[row]
-            if not distance_to_plane(scene.faces[bounce.face], observer, sky) > 0.0:  # else the satellite is behind it
-                _find_scattered(scene, view, sky, bounce, True, found)  # satellite, face, point, antenna
-            _find_scattered(scene, view, sky, bounce, False, found)  # satellite, point, face, antenna
+        blocked[index] = _find_from(scene, view, nudged(direction, view.nudge), found)
         for row in range(first[index], min(found.counts[PATHS], len(found.paths))):
-            _measure(found.paths[row], observer, direction)
+            _measure(found.paths[row], found.points[row], vector(view.observer_m), direction)
     first[len(directions)] = found.counts[PATHS]
 
 
 @subkernel
-def _find_scattered(scene: Scene, view: View, sky: Vector, bounce: Bounce, face_first: bool, found: Found) -> None:
-    """The paths by an edge, a corner or a curved surface, with a reflection in the bounce's face before or after."""
-    seen = view.bounces[0] if face_first else bounce
-    route = route_by(
-        scene, sky, vector(view.observer_m), bounce.face if face_first else NONE, seen.face, view.reflections
-    )
-    reach_m = FAR_M if bounce.long_range else NEAR_M
-    find_edges(scene, view.wedges, seen, reach_m, route, found)
-    find_corners(scene, view.wedges, view.edge_ends, seen, reach_m, route, found)
-    if bounce.long_range:
-        _find_curved(scene, route, view.diffraction, found)
+def _find_from(scene: Scene, view: View, sky: Vector, found: Found) -> bool:
+    """Add the paths from one direction, and say whether the direct one, which is the first beam's, is missing."""
+    observer, orders, wedges, blocked = vector(view.observer_m), view.orders, view.wedges, True
+    for row in range(len(view.cones)):
+        if dot(vector(view.cones[row]), sky) < view.cones[row, 3]:
+            continue
+        beam = view.beams[row]
+        image = mirrored_by(scene, beam, sky)
+        if beam.onward == NONE:  # the method of images (Byun et al. section 4.2)
+            if is_open(scene, beam, range(beam.count), observer, image, FAR_M, NONE, NONE):
+                path = new_path(found, row, min(beam.count, Mechanism.DOUBLE_REFLECTION.value), Law.FREE.value)
+                add_way_in(scene, beam, observer, image, path, found)
+                blocked = blocked and row > 0
+            continue
+        after = view.beams[beam.onward]
+        route = Route(image, vector(after.observer), beam, after, orders.reflections - beam.reflections)
+        if beam.shell != NONE:
+            _find_curved(scene, scene.shells[beam.shell], route, orders.diffractions > 0, found)
+        elif not opens_to(wedges[beam.wedge], image):
+            continue
+        elif after.onward == NONE:
+            find_edge(scene, wedges[beam.wedge], route, orders, found)
+        else:
+            find_edge_pair(
+                scene, wedges[beam.wedge], wedges[after.wedge], route, view.beams[after.onward], orders, found
+            )
+    return blocked
 
 
 @subkernel
-def _find_curved(scene: Scene, route: Route, diffraction: bool, found: Found) -> None:
-    for index in range(len(scene.shells)):
-        shell, inside_share = scene.shells[index], 1.0
-        diffracts = diffraction and shell.diffracts
-        if route.reflections:
-            if diffracts and not shell.solid:
-                inside_share = find_pieces(scene, shell, route, found)
-            find_reflections_from(scene, shell, route, diffracts and shell.blocks, inside_share, found)
-        if diffracts:
-            find_rims(scene, shell, route, inside_share, found)
-            if shell.blocks:
-                find_creeping(scene, shell, route, found)
+def _find_curved(scene: Scene, shell: Shell, route: Route, diffraction: bool, found: Found) -> None:
+    diffracts, inside_share = diffraction and shell.diffracts, 1.0
+    if route.reflections:
+        if diffracts and not shell.solid:
+            inside_share = find_pieces(scene, shell, route, found)
+        find_reflections_from(scene, shell, route, diffracts and shell.blocks, inside_share, found)
+    if diffracts:
+        find_rims(scene, shell, route, inside_share, found)
+        if shell.blocks:
+            find_creeping(scene, shell, route, found)
 
 
 @subkernel
-def _measure(path: Path, observer: Vector, direction: Vector) -> None:
+def _measure(path: Path, points: Table, observer: Vector, direction: Vector) -> None:
     """The arrival, and the excess over the direct path (Byun et al. eq. 38, for a plane wave).
 
     A creeping ray comes with what it has lost on the way to its point.
     """
-    if path.objects[0] == NONE:
+    if not path.point_count:
         store(path.arrival, direction)
         return
-    first = vector(path.points_m[0])
-    last = first if path.objects[1] == NONE else vector(path.points_m[1])
-    path.excess_m = max(
-        path.excess_m + dot(direction, observer - first) + norm(last - first) + norm(observer - last), 0.0
-    )
+    last = vector(points[0].at_m)
+    excess_m = path.excess_m + dot(direction, observer - last)
+    for place in range(1, path.point_count):
+        excess_m, last = excess_m + norm(vector(points[place].at_m) - last), vector(points[place].at_m)
+    path.excess_m = max(excess_m + norm(observer - last), 0.0)
     store(path.arrival, unit(last - observer))

@@ -14,13 +14,15 @@ from mustard.tracing.facets import NO_PARTS, Parts, face_tables
 from mustard.tracing.path_table import PATHS, TERMS, Found
 from mustard.tracing.paths import Bodies, Paths
 from mustard.tracing.placing import blocking_only, placed
-from mustard.tracing.records import NONE, Path, Term
+from mustard.tracing.records import NONE, Path, Point, Term
 from mustard.tracing.search import find_paths
 from mustard.tracing.shells import shell_table
+from mustard.tracing.strength import orders_for
 from mustard.tracing.surfaces import Surfaces
 from mustard.tracing.view import survey
 
 _ROWS_IN_A_BATCH = 40_000
+_TYPICAL_HZ = np.array([1.4e9])
 
 
 class Tracer:
@@ -34,12 +36,15 @@ class Tracer:
         diffraction: bool = True,
         parts: Parts = NO_PARTS,
         bounces: bool = True,
+        diffractions: int = 1,
     ) -> None:
-        self._bounces = bounces
+        """Without `bounces`, a ray that is scattered is never reflected as well."""
         self._antenna_m = np.array(antenna_m, np.float64)
-        self._reflections, self._diffraction, self._object_count = reflections, diffraction, len(objects)
+        self._orders = orders_for(reflections, diffractions if diffraction else 0, bounces)
+        self._object_count = len(objects)
         bodies, owner, part, part_count = pieces_of(objects, self._antenna_m)
         self._surfaces = Surfaces(bodies)
+        self._typical_surfaces = self._surfaces.at(_TYPICAL_HZ)[0]
         self._faces, self._sides = face_tables(bodies, self._surfaces.of_object, parts)
         self._bodies = Bodies(np.r_[owner, parts.owner, NONE], np.r_[part, part_count + parts.number, NONE])
         self._shells = shell_table(bodies, self._surfaces.of_object)
@@ -49,13 +54,11 @@ class Tracer:
 
     def _prepare(self, scene_from_object: Floats) -> None:
         self._scene = placed(self._faces, self._sides, self._shells, scene_from_object[self._bodies.owner[:-1]])
-        self._view = survey(
-            self._scene, self._antenna_m, self._nudge, self._reflections, self._diffraction, self._bounces
-        )
+        self._view = survey(self._scene, self._antenna_m, self._nudge, self._orders, self._typical_surfaces)
         # A guess at the paths and terms of one direction. `paths` raises it if it proves too low.
-        bounces = self._view.bounces
-        per_route = bounces["stop_edge_end"][0] + 8 * len(self._shells)
-        self._rows_per_direction = np.full(2, 8.0 + min(len(bounces), 2) * per_route)
+        beams = self._view.beams
+        plain, curved = np.count_nonzero(~beams["bounded"]), np.count_nonzero(beams["shell"] != NONE)
+        self._rows_per_direction = np.full(2, 8.0 + 2 * plain + 6 * curved + len(beams) / 16)
 
     @property
     def batch_size(self) -> int:
@@ -77,8 +80,8 @@ class Tracer:
         if (found.counts > room).any():
             self._rows_per_direction[:] = np.maximum(self._rows_per_direction, 1.3 * found.counts / len(directions))
             found = self._search(directions, first, blocked, found.counts + 1)
-        rows = found.paths[: first[-1]]
-        return Paths(directions, first, blocked, rows, found.terms, self._scene.faces, self._surfaces, self._bodies)
+        tables = found.paths[: first[-1]], found.points[: first[-1]], found.terms, self._view.beams, self._scene.faces
+        return Paths(directions, first, blocked, *tables, self._surfaces, self._bodies)
 
     def hides(self, objects: Bools, start_m: Floats, direction: Floats) -> Bools:
         """Whether those objects hide the sky from these points in these directions, both (..., 3) and broadcast."""
@@ -89,6 +92,8 @@ class Tracer:
         return hidden
 
     def _search(self, directions: Floats, first: Ints, blocked: Bools, room: Ints) -> Found:
-        found = Found(Path.table(room[PATHS]), Term.table(room[TERMS]), np.zeros(2, np.int64))
+        most_points = max(self._orders.reflections, self._orders.bounces + self._orders.diffractions, 2)
+        points = Point.table(room[PATHS] * most_points).reshape(room[PATHS], most_points)
+        found = Found(Path.table(room[PATHS]), points, Term.table(room[TERMS]), np.zeros(2, np.int64))
         find_paths(self._scene, self._view, directions, first, blocked, found)
         return found

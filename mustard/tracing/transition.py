@@ -14,6 +14,7 @@ _LAST_ROOT, _STEPS_IN_ONE = 6.0, 128
 LOWEST_FOCK, HIGHEST_FOCK = -3.0, 8.0
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+_LEGENDRE, _LAGUERRE = np.array(np.polynomial.legendre.leggauss(8)), np.array(np.polynomial.laguerre.laggauss(4))
 
 
 def _tabulate_tail() -> Complexes:
@@ -70,6 +71,39 @@ def transition(root: float) -> complex:
     """Kouyoumjian and Pathak's F(X) for X = root²: 0 on a boundary, 1 far from it; conjugate if `root` < 0."""
     scale = math.sqrt(math.pi / 2) * root
     return complex(abs(scale), scale) * fresnel_tail(root)
+
+
+@subkernel
+def generalised_fresnel(x: float, y: float) -> complex:
+    """Clemmow and Senior's (y/2π) exp(jx²) ∫ exp(−jτ²)/(τ² + y²) dτ from x to infinity, made odd in x as it is in y."""
+    sign, x, y, total = math.copysign(1.0, x * y), abs(x), abs(y), 0j
+    if x > 2.5:  # along the path of steepest descent, τ² = x² − js
+        for node in range(_LAGUERRE.shape[1]):
+            s, radius_2 = _LAGUERRE[0, node], x * x + y * y
+            size = math.sqrt(x**4 + s * s)
+            real = math.sqrt(0.5 * (size + x * x))
+            scale = _LAGUERRE[1, node] / (size * (radius_2 * radius_2 + s * s))
+            total += scale * complex(real, 0.5 * s / real) * complex(radius_2, s)
+        return sign * y * (-0.5j / math.tau) * total
+    at_pole = complex(math.cos(y * y), math.sin(y * y))
+    for node in range(_LEGENDRE.shape[1]):  # from 0 to x, with the pole taken out
+        square = (0.5 * x * (_LEGENDRE[0, node] + 1.0)) ** 2
+        scale = _LEGENDRE[1, node] / (square + y * y + 1e-100)
+        total += scale * (complex(math.cos(square), -math.sin(square)) - at_pole)
+    rest = 0.25 * fresnel_tail(y) - (0.5 * x * y * total + math.atan2(x, y) * at_pole) * (1 / math.tau)
+    return sign * complex(math.cos(x * x), math.sin(x * x)) * rest
+
+
+@subkernel
+def two_edge_transition(a: float, b: float, w: float) -> complex:
+    """What replaces F(a²) F(b²) where each of two edges is in the other's transition; it is that product if w is 0.
+
+    `a` and `b` are signed by the side of the boundary. It is the corner's part of Fresnel's integral over two knife
+    edges, in the form of Albani, Capolino, Maci and Tiberio, but with its even and odd parts in w kept together.
+    """
+    stretch = 1.0 / math.sqrt(1.0 - w * w)
+    both = generalised_fresnel(a, stretch * (b + w * a)) + generalised_fresnel(b, stretch * (a + w * b))
+    return 2j * math.tau * stretch * a * b * both
 
 
 @subkernel

@@ -69,7 +69,10 @@ def detour_by(tangent: Vector, sky: Vector, sight: Vector) -> tuple[float, float
 
 @subkernel
 def describe_term(term: Term, edge: Edge, route: Route, inward: float, share: float) -> None:
-    """Fill in a term for the ray through `edge.point`. `inward` is an `EdgeEnd`'s, or 0 on the edge itself."""
+    """Fill in a term for the ray through `edge.point`.
+
+    `inward` is +1 at an end from which the edge runs along its tangent, −1 at the other, and 0 on the edge itself.
+    """
     n, sky, observer, distance_m = edge.n, route.sky, route.observer, norm(route.observer - edge.point)
     sight = (1.0 / distance_m) * (edge.point - observer)
     cos_in, sin_in = dot(sky, edge.tangent), norm(cross(sky, edge.tangent)) + 1e-100
@@ -94,7 +97,7 @@ def describe_term(term: Term, edge: Edge, route: Route, inward: float, share: fl
     term.surface_0, term.surface_n = edge.surface_0, edge.surface_n
 
     # Only a ray that is traced has a boundary. In a concave wedge the first two are those of double reflections.
-    shadows_count = route.reflections == 2 if term.concave else edge.blocks
+    shadows_count = route.reflections >= 2 if term.concave else edge.blocks
     reflections_count, to_boundary = route.reflections > 0 and not is_square(n), math.inf
     source_rad, observer_rad = angle_about(edge, sky), angle_about(edge, -sight)
     difference, total, root_length = (

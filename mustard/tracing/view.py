@@ -1,25 +1,25 @@
 """What depends on the antenna and the scene, but not on the satellite."""
 
-import math
-from collections.abc import Callable
+import logging
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from mustard.arrays import Floats
 from mustard.jit.kernel import kernel, subkernel
-from mustard.tracing.corners import join_edge_ends, list_edge_ends
+from mustard.tracing.beams import BEAMS, WEDGES, Tree, grow
 from mustard.tracing.curves import normal_at
-from mustard.tracing.faces import contains, distance_to_face, height_above
-from mustard.tracing.images import list_mirrors
-from mustard.tracing.records import IN_PLANE_M, NONE, Bounce, EdgeEnd, Mirror, Record, Scene, Table, Wedge
+from mustard.tracing.faces import contains, height_above
+from mustard.tracing.records import NONE, Beam, Scene, Table, Wedge, Window
+from mustard.tracing.strength import Orders
 from mustard.tracing.vectors import Vector, dot, norm, store, unit, vector
-from mustard.tracing.visibility import mark_visible
-from mustard.tracing.wedges import list_wedges
+from mustard.tracing.wedges import join_wedges
+from mustard.tracing.windows import MOST_WALLS
 
 _CLEARANCE_M = 1e-7
-_LARGE, _LONG_RANGE = 0.27, 5.3
-"""A face needs these ratios of width to distance from the antenna to give a bounce, and a long-range one."""
+_MOST_BEAMS, _MORE_FOR_A_SIDE = 200_000, 8
+"""They take 100 MB. If a search finds more, its floors of power are raised."""
 
 
 class View(NamedTuple):
@@ -31,45 +31,45 @@ class View(NamedTuple):
     That is far too little to change a field, but more than rounding. So no ray lies exactly on a boundary: a hit on a
     shared edge counts once, and optics and diffraction agree about which side of a shadow the antenna is on.
     """
-    mirrors: Table
-    bounces: Table
+    beams: Table
+    cones: Floats
+    """Those of the beams again, side by side, for most beams are passed over on these alone."""
     wedges: Table
-    edge_ends: Table
-    """Sorted so that those of one corner are together."""
-    reflections: int
-    diffraction: bool
+    orders: Orders
 
 
-def _filled(record: type[Record], guess: int, fill: Callable[[Table], int]) -> Table:
-    """The rows that a kernel writes. It returns how many it has, and runs again if the guess was too small."""
-    table = record.table(guess + 1)
-    count = fill(table)
-    if count > len(table):
-        table = record.table(count)
-        fill(table)
-    return table[:count]
-
-
-def survey(
-    scene: Scene, antenna_m: Floats, nudge: float, reflections: int, diffraction: bool, with_bounces: bool
-) -> View:
-    observer_m, visible = antenna_m.copy(), np.empty(len(scene.faces), np.bool_)
+def survey(scene: Scene, antenna_m: Floats, nudge: float, orders: Orders, surfaces: Table) -> View:
+    observer_m, most = antenna_m.copy(), _MOST_BEAMS + _MORE_FOR_A_SIDE * len(scene.sides)
     _stand_clear(scene, observer_m, nudge)
-    mark_visible(scene, observer_m, visible)
-    guess = 4 * len(scene.faces) + 64
-    mirrors = _filled(Mirror, guess, lambda rows: list_mirrors(scene, observer_m, visible, reflections, rows))
-    bounces = _filled(Bounce, len(scene.faces), lambda rows: list_bounces(scene, observer_m, reflections, rows))
-    bounces = bounces if with_bounces else bounces[:1]
-    looked_at = bounces if diffraction else bounces[:0]
-    wedges = _filled(
-        Wedge, guess, lambda rows: list_wedges(scene, observer_m, mirrors, visible.copy(), reflections, looked_at, rows)
+    # Rows that are never written cost no memory.
+    rows, asked = most if orders.reflections > 2 or orders.diffractions > 1 else 512 + len(scene.sides), orders
+    while not grow(scene, observer_m, orders, tree := _empty_tree(rows, len(scene.faces), surfaces)):
+        if rows < most:
+            rows = min(4 * rows, most)
+        elif orders.least_mirrored_power < 1.0:
+            floors = "least_power", "least_curved_power", "least_mirrored_power"
+            orders = orders._replace(**{floor: 10 * getattr(orders, floor) for floor in floors})
+        else:
+            rows *= 4
+    if orders != asked:
+        _tell_of_floor(orders.least_power)
+    beams, wedges = tree.beams[: tree.counts[BEAMS]], tree.wedges[: tree.counts[WEDGES]]
+    join_wedges(scene, wedges, wedges["place"].argsort(axis=None))
+    return View(observer_m, nudge, beams, beams["cone"].copy(), wedges, orders)
+
+
+def _empty_tree(rows: int, faces: int, surfaces: Table) -> Tree:
+    tables = Beam.table(rows), Wedge.table(rows), np.zeros(2, np.int64), np.full((faces, 2), NONE)
+    return Tree(*tables, surfaces, Window.table(1), *np.empty((2, MOST_WALLS, 4)))
+
+
+@cache
+def _tell_of_floor(least_power: float) -> None:
+    logging.getLogger("mustard").warning(
+        "the scene has too many ways for a wave at these orders; diffracted ones under %.1g of the incident field, "
+        "RMS over the sky, are left out",
+        least_power**0.5,
     )
-    edge_ends = _filled(
-        EdgeEnd, 2 * len(wedges), lambda rows: list_edge_ends(scene, wedges, observer_m, reflections, bounces, rows)
-    )
-    edge_ends = edge_ends.take(edge_ends["place"].argsort())
-    join_edge_ends(wedges, edge_ends)
-    return View(observer_m, nudge, mirrors, bounces, wedges, edge_ends, reflections, diffraction)
 
 
 @subkernel
@@ -93,20 +93,3 @@ def _stand_clear(scene: Scene, observer_m: Floats, nudge: float) -> None:
         if abs(norm(normal) - 1.0) * shell.radius_m < _CLEARANCE_M / 2:
             observer = observer + (_CLEARANCE_M if shell.solid or dot(normal, aside) > 0.0 else -_CLEARANCE_M) * normal
     store(observer_m, observer)
-
-
-@kernel
-def list_bounces(scene: Scene, observer_m: Floats, reflections: int, bounces: Table) -> int:
-    """Write the row for no face, then one for each face that looms large, and return how many."""
-    observer, count = vector(observer_m), 1
-    bounces[0].face, bounces[0].long_range = NONE, True
-    for index in range(len(scene.faces) if reflections == 2 else 0):
-        face = scene.faces[index]
-        size = math.sqrt(face.area_m2) / distance_to_face(face, scene.sides, observer)
-        height_m = height_above(face, observer) if face.solid else abs(height_above(face, observer))
-        if size > _LARGE and face.blocks and height_m > IN_PLANE_M:
-            bounces[count].face, bounces[count].long_range = index, size > _LONG_RANGE
-            count += 1
-    for row in range(count):
-        bounces[row].first_wedge = bounces[row].end_wedge = 0
-    return count

@@ -1,23 +1,27 @@
-"""Which sides of faces are real edges, and what wedge each is to the antenna.
+"""Which sides of faces are real edges, and what wedges they make.
 
-All the faces that touch a side fan out from it like the pages of a book, and the antenna lies between two of them.
-Those two are the wedge. So a seam in a flat surface or the foot of a wall is no free edge, whatever objects make it.
+All the faces that touch a side fan out from it like the pages of a book, and two neighbours make a wedge. So a seam in
+a flat surface or the foot of a wall is no free edge, whatever objects make it.
 """
 
 import math
 from typing import NamedTuple
 
-from mustard.arrays import Bools, Floats
+from mustard.arrays import Ints
 from mustard.jit.kernel import kernel, subkernel
+from mustard.tracing.blockage import is_blocked
 from mustard.tracing.bvh import inverse_of, next_leaf
-from mustard.tracing.faces import contains, distance_to_face, height_above, image_in, point_on
-from mustard.tracing.records import CONTACT_M, IN_PLANE_M, NEAR_M, NONE, Face, Scene, Table, Wedge
+from mustard.tracing.faces import contains, height_above, point_on
+from mustard.tracing.records import CONTACT_M, NONE, Face, Scene, Table, Wedge
 from mustard.tracing.utd import is_square
 from mustard.tracing.vectors import Vector, cross, dot, norm, store, unit, vector
 
 _SAME_ANGLE = 4e-4
+_SAME_CORNER_M = CONTACT_M / 10
 _NARROWEST_N = 1 / 3
 """A narrower sector is ruled by more reflections than are traced."""
+_EYE = 0.5
+"""The sector on one side of a face is sought from this angle off it, which is less than the narrowest."""
 _PENUMBRA = 0.1
 """In radians. The far side of a face w wide dims its edge within about √(2/kw), which is this for a few metres."""
 _BOUNDLESS_M2 = 1e7
@@ -37,56 +41,30 @@ class Page(NamedTuple):
     """A face, as a half-plane that starts at a line."""
 
     angle: float
-    """About the line, from the antenna."""
+    """About the line, from the eye."""
     along: Vector
     face: int
     exposed: bool
-    """It shows the antenna's sector a surface, and not the inside of a solid."""
+    """It shows the eye's sector a surface, and not the inside of a solid."""
     ends: bool
     """The face ends at the line."""
 
 
-@kernel
-def list_wedges(
-    scene: Scene, observer_m: Floats, mirrors: Table, visible: Bools, reflections: int, bounces: Table, wedges: Table
-) -> int:
-    """Fill `wedges` as far as it goes, bounce by bounce, and return how many there are.
-
-    `visible` comes with the faces that the antenna may see straight, and then holds those of each bounce in turn.
-    """
-    observer, count = vector(observer_m), 0
-    for row in range(len(bounces)):
-        bounce = bounces[row]
-        reach_m, squares = math.inf if bounce.long_range else NEAR_M, reflections == 2 and bounce.face == NONE
-        if bounce.face != NONE:
-            observer = image_in(scene.faces[bounce.face], vector(observer_m))
-            _mark_seen_in(scene, bounce.face, mirrors, observer, reach_m, visible)
-        bounce.first_wedge = count
-        for owner in range(len(scene.faces)):
-            face = scene.faces[owner]
-            for index in range(face.first_side, face.end_side if visible[owner] and face.diffracts else 0):
-                side = scene.sides[index]
-                start, end = point_on(face, side.u0, side.v0), point_on(face, side.u1, side.v1)
-                line, from_m = Line(start, unit(end - start), norm(end - start), owner), 0.0
-                while from_m < line.length_m - CONTACT_M:
-                    to_m = _next_cut(scene, line, from_m)
-                    piece = Line(start + from_m * line.tangent, line.tangent, to_m - from_m, owner)
-                    wedge = wedges[min(count, len(wedges) - 1)]
-                    if _describe(scene, piece, observer, visible, wedge):
-                        count += wedge.distance_m < reach_m and (squares or not is_square(wedge.n))
-                    from_m = to_m
-        bounce.end_wedge = count
-    return count
-
-
 @subkernel
-def _mark_seen_in(scene: Scene, bounce: int, mirrors: Table, image: Vector, reach_m: float, visible: Bools) -> None:
-    for index in range(len(visible)):
-        visible[index] = False
-    for index in range(len(mirrors)):
-        first = mirrors[index].first
-        if mirrors[index].second == bounce:
-            visible[first] = distance_to_face(scene.faces[first], scene.sides, image) < reach_m
+def list_wedges(scene: Scene, owner: int, wedges: Table, count: int) -> int:
+    """Write the wedges of one face from the row `count` on, as far as the table goes, and return the row after them."""
+    face = scene.faces[owner]
+    for index in range(face.first_side, face.end_side):
+        side = scene.sides[index]
+        start, end = point_on(face, side.u0, side.v0), point_on(face, side.u1, side.v1)
+        line, from_m = Line(start, unit(end - start), norm(end - start), owner), 0.0
+        while from_m < line.length_m - CONTACT_M:
+            to_m = _next_cut(scene, line, from_m)
+            piece = Line(start + from_m * line.tangent, line.tangent, to_m - from_m, owner)
+            for behind in range(1 if face.solid else 2):
+                count += _describe(scene, piece, 1 - 2 * behind, wedges[min(count, len(wedges) - 1)])
+            from_m = to_m
+    return count
 
 
 @subkernel
@@ -138,7 +116,7 @@ def _next_cut(scene: Scene, line: Line, from_m: float) -> float:
 
 @subkernel
 def _pages_around(scene: Scene, line: Line, to_eye: Vector) -> tuple[Page, Page]:
-    """The first page clockwise from the antenna, and the first anticlockwise."""
+    """The first page clockwise from the eye, and the first anticlockwise."""
     middle, beyond_eye = line.start + 0.5 * line.length_m * line.tangent, cross(line.tangent, to_eye)
     page_0 = page_n = Page(math.inf, to_eye, line.owner, False, False)
     leaf = NONE
@@ -184,25 +162,25 @@ def _nearer(scene: Scene, old: Page, new: Page) -> Page:
 
 
 @subkernel
-def _describe(scene: Scene, line: Line, observer: Vector, visible: Bools, wedge: Wedge) -> bool:
-    """Write the wedge along a line whose pages do not change. False if there is none, or another face lists it."""
-    to_eye = cross(cross(line.tangent, observer - line.start), line.tangent)
-    if norm(to_eye) < CONTACT_M:
-        return False
-    page_0, page_n = _pages_around(scene, line, unit(to_eye))
-    face_0, face_n, own = scene.faces[page_0.face], scene.faces[page_n.face], scene.faces[line.owner]
-    opening = page_0.angle + page_n.angle
+def _describe(scene: Scene, line: Line, sense: int, wedge: Wedge) -> bool:
+    """Write the wedge along a line whose pages do not change, if there is one.
+
+    With `sense` +1 it is in front of the line's face, which is its 0-face; with −1, behind what is then its n-face.
+    """
+    own = scene.faces[line.owner]
+    to_eye = math.cos(_EYE) * cross(vector(own.normal), line.tangent) + sense * math.sin(_EYE) * vector(own.normal)
+    page_0, page_n = _pages_around(scene, line, to_eye)
+    page, other = (page_0, page_n) if sense > 0 else (page_n, page_0)
+    face_0, face_n, rival = scene.faces[page_0.face], scene.faces[page_n.face], scene.faces[other.face]
+    opening, is_free = page_0.angle + page_n.angle, other.face == line.owner
     seam = abs(opening - math.pi) < 1e-5 and face_0.surface == face_n.surface
     solved = is_square(opening / math.pi) and (face_0.conducts or face_n.conducts)
-    # Seen exactly along a face, the edge is as much hidden as not, and a sheet's two sides give opposite fields.
-    edge_on = min(page_0.angle, page_n.angle) * norm(to_eye) < IN_PLANE_M
-    if seam or solved or edge_on or opening < _NARROWEST_N * math.pi or not (page_0.exposed and page_n.exposed):
+    if seam or solved or opening < _NARROWEST_N * math.pi or not (page_0.exposed and page_n.exposed):
         return False
-    other = page_n if page_0.face == line.owner else page_0
-    rival = scene.faces[other.face]
-    outranked = other.ends and visible[other.face] and rival.diffracts and rival.rank < own.rank
-    if outranked or line.owner not in (page_0.face, page_n.face):
+    if page.face != line.owner or (is_free and sense < 0):
         return False
+    wedge.owner = sense if other.ends and rival.diffracts and not is_free else 0
+    wedge.outranked = wedge.owner != 0 and rival.rank < own.rank
     store(wedge.start, line.start)
     store(wedge.tangent, line.tangent)
     normal_0 = cross(line.tangent, page_0.along)
@@ -210,9 +188,34 @@ def _describe(scene: Scene, line: Line, observer: Vector, visible: Bools, wedge:
     store(wedge.normal_0, normal_0)
     store(wedge.normal_n, cross(page_n.along, line.tangent))
     store(wedge.outward, math.cos(opening / 2) * page_0.along + math.sin(opening / 2) * normal_0)
-    wedge.length_m, wedge.n, wedge.body, wedge.blocks = line.length_m, opening / math.pi, own.body, own.blocks
-    nearest_m = min(max(dot(observer - line.start, line.tangent), 0.0), line.length_m)
-    wedge.distance_m = norm(line.start + nearest_m * line.tangent - observer)
+    wedge.length_m, wedge.n, wedge.blocks = line.length_m, opening / math.pi, own.blocks
+    wedge.body = rival.body if wedge.outranked else own.body
+    for end in range(2):
+        wedge.place[end] = dot(line.start + end * line.length_m * line.tangent, Vector(0.5403, 0.2822, 0.7927))
+        wedge.is_corner[end] = True
     wedge.penumbra = _PENUMBRA if min(face_0.area_m2, face_n.area_m2) < _BOUNDLESS_M2 else 0.0
     wedge.surface_0, wedge.surface_n = face_0.surface, face_n.surface
     return True
+
+
+@kernel
+def join_wedges(scene: Scene, wedges: Table, ends: Ints) -> None:
+    """Two ends that only carry one wedge on are no corner. `ends` has twice the row, plus 0 or 1, sorted by place."""
+    for index in range(len(ends)):
+        a, a_end = wedges[ends[index] // 2], ends[index] % 2
+        for other in range(index + 1, len(ends)):
+            b, b_end = wedges[ends[other] // 2], ends[other] % 2
+            if b.place[b_end] - a.place[a_end] > _SAME_CORNER_M:
+                break
+            a_tangent, b_tangent = vector(a.tangent), vector(b.tangent)
+            point = vector(a.start) + a_end * a.length_m * a_tangent
+            gap = point - vector(b.start) - b_end * b.length_m * b_tangent
+            in_line = norm((1 - 2 * a_end) * a_tangent + (1 - 2 * b_end) * b_tangent)
+            misfit = in_line + norm(vector(a.outward) - vector(b.outward)) + abs(a.n - b.n)
+            surface_0, surface_n = (b.surface_0, b.surface_n) if a_end != b_end else (b.surface_n, b.surface_0)
+            alike = a.surface_0 == surface_0 and a.surface_n == surface_n and a.blocks == b.blocks
+            if not (norm(gap) < _SAME_CORNER_M and misfit < 1e-5 and alike):
+                continue
+            beside = point + 3 * CONTACT_M * (vector(a.outward) - a_tangent)
+            if not is_blocked(scene, beside, a_tangent, 6 * CONTACT_M, NONE, NONE):  # else the edge pierces a face here
+                a.is_corner[a_end] = b.is_corner[b_end] = False

@@ -155,7 +155,7 @@ def test_a_shipped_scenario_survives_being_written_and_read(load, tmp_path, name
 def test_a_revision_is_checked_and_keeps_the_rest(load):
     assert revise(load(TEXT), tracing={"reflections": 1}).objects == load(TEXT).objects
     with pytest.raises(InputError, match=r"tracing\.reflections"):
-        revise(load(TEXT), tracing={"reflections": 3})
+        revise(load(TEXT), tracing={"reflections": 9})
 
 
 def test_a_signal_s_own_setting_goes_before_the_receiver_s_and_the_preset_s():

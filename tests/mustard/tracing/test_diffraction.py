@@ -236,10 +236,15 @@ ALIKE = {
 }
 
 
+@pytest.mark.parametrize(("diffractions", "within"), [(1, 1e-6), (2, 2e-3)])
 @pytest.mark.parametrize("name", ALIKE)
-def test_seams_and_buried_edges_do_not_diffract(name):
-    whole, parts = (field(tracer(objects, [0.1, 0.4, 1.5]), scattered_sky(300)) for objects in ALIKE[name])
-    np.testing.assert_allclose(parts, whole, atol=1e-6)
+def test_seams_and_buried_edges_do_not_diffract(name, diffractions, within):
+    """The weakest pairs of edges that count depend on how the edges are divided."""
+    whole, parts = (
+        field(tracer(objects, [0.1, 0.4, 1.5], diffractions=diffractions), scattered_sky(300))
+        for objects in ALIKE[name]
+    )
+    np.testing.assert_allclose(parts, whole, atol=within)
 
 
 def test_the_foot_of_a_wall_does_not_diffract():

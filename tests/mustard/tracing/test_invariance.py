@@ -5,7 +5,6 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from benchmarks.scenes import ANTENNA_M, city
-from mustard.tracing import view
 from mustard.tracing.tracer import Tracer
 from tests.support.tracing import (
     bowl,
@@ -25,7 +24,8 @@ from tests.support.tracing import (
 )
 
 ANTENNA = np.array([0.3, -0.2, 1.7])
-SEEDS = range(5)
+HIGHEST = {"reflections": 8, "diffractions": 2}
+CASES = [*((seed, {}) for seed in range(5)), (0, {"reflections": 4}), (1, HIGHEST), (2, {"diffractions": 2})]
 
 
 def clutter(seed):
@@ -52,14 +52,14 @@ def placements(count, rotation, shift):
     return np.tile(np.column_stack([rotation, shift]), (count, 1, 1))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_moving_and_turning_the_whole_scene_changes_nothing(seed):
+@pytest.mark.parametrize(("seed", "orders"), CASES)
+def test_moving_and_turning_the_whole_scene_changes_nothing(seed, orders):
     rng, objects, sky = np.random.default_rng(seed), clutter(seed), scattered_sky(200, seed, -10)
     rotation, shift = Rotation.random(rng=rng).as_matrix(), rng.uniform(-500, 500, 3)
-    moved = tracer(objects, rotation @ ANTENNA + shift).moved(placements(len(objects), rotation, shift))
+    moved = tracer(objects, rotation @ ANTENNA + shift, **orders).moved(placements(len(objects), rotation, shift))
     # The incident wave's phase is reckoned from the vertical, which does not turn.
     phase = np.array([np.vdot(rotation @ incident(direction), incident(rotation @ direction)) for direction in sky])
-    expected = field(tracer(objects, ANTENNA), sky) @ rotation.T * phase[:, None]
+    expected = field(tracer(objects, ANTENNA, **orders), sky) @ rotation.T * phase[:, None]
     np.testing.assert_allclose(field(moved, sky @ rotation.T), expected, atol=1e-5)
 
 
@@ -73,16 +73,17 @@ def test_a_moved_object_is_as_if_written_in_its_new_place():
     np.testing.assert_array_equal(field(before, scattered_sky(100)), at_rest)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_the_order_of_the_objects_changes_nothing(seed):
+@pytest.mark.parametrize(("seed", "orders"), CASES)
+def test_the_order_of_the_objects_changes_nothing(seed, orders):
     objects, sky = clutter(seed), scattered_sky(200, seed, -10)
     shuffled = [objects[index] for index in np.random.default_rng(seed).permutation(len(objects))]
-    np.testing.assert_allclose(field(tracer(shuffled, ANTENNA), sky), field(tracer(objects, ANTENNA), sky), atol=1e-9)
+    fields = (field(tracer(listed, ANTENNA, **orders), sky) for listed in (shuffled, objects))
+    np.testing.assert_allclose(*fields, atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_directions_together_give_what_they_give_one_by_one(seed):
-    traced, sky = tracer(clutter(seed), ANTENNA), scattered_sky(100, seed)
+@pytest.mark.parametrize(("seed", "orders"), CASES)
+def test_directions_together_give_what_they_give_one_by_one(seed, orders):
+    traced, sky = tracer(clutter(seed), ANTENNA, **orders), scattered_sky(100, seed)
     np.testing.assert_array_equal(field(traced, sky), np.concatenate([field(traced, one[None]) for one in sky]))
 
 
@@ -100,15 +101,19 @@ def test_more_paths_than_expected_are_all_kept():
     assert many.first[1] > 72
 
 
-def test_leaving_out_hidden_faces_loses_no_path(monkeypatch):
+def test_leaving_out_hidden_faces_loses_no_path():
+    """Faces that are not known to be convex are never taken to hide another."""
     objects, sky = objects_of(city(6).scenario(2)["objects"]), scattered_sky(200, lowest_deg=0)
-    pruned = Tracer(objects, ANTENNA_M)
-    monkeypatch.setattr(view, "mark_visible", lambda scene, observer_m, visible: visible.fill(True))
-    whole = Tracer(objects, ANTENNA_M)
-    assert counts(pruned, sky) == counts(whole, sky)
-    np.testing.assert_allclose(field(pruned, sky), field(whole, sky), atol=1e-8)
+    for options in {"reflections": 1}, {"reflections": 3, "diffraction": False}:
+        pruned = Tracer(objects, ANTENNA_M, **options)
+        pruned._faces["convex"] = False
+        whole = pruned.moved(placements(len(objects), np.eye(3), np.zeros(3)))
+        assert len(pruned._view.beams) < 0.8 * len(whole._view.beams)
+        assert counts(pruned, sky) == counts(whole, sky)
+        np.testing.assert_allclose(field(pruned, sky), field(whole, sky), atol=1e-8)
 
 
+@pytest.mark.parametrize("orders", [{}, HIGHEST])
 @pytest.mark.parametrize(
     "body",
     [
@@ -120,10 +125,10 @@ def test_leaving_out_hidden_faces_loses_no_path(monkeypatch):
         cylinder([0, -1, 0], [0, 1, 0], 1, section=bowl(90)),
     ],
 )
-def test_the_field_is_bounded_with_the_antenna_on_every_surface_edge_corner_and_axis(body):
+def test_the_field_is_bounded_with_the_antenna_on_every_surface_edge_corner_and_axis(body, orders):
     lattice = np.array(list(np.ndindex(3, 3, 3)), float) - 1
     sky = np.concatenate([towards(*point) for point in lattice if point.any()])
     for antenna_m in np.r_[lattice, 2 * lattice]:
         for objects in [body], [body, ground(height_m=-1)]:
-            size = np.linalg.norm(field(tracer(objects, antenna_m), sky), axis=1)
+            size = np.linalg.norm(field(tracer(objects, antenna_m, **orders), sky), axis=1)
             assert size.max() < 10, (antenna_m, sky[size.argmax()], len(objects))

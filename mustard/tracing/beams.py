@@ -12,7 +12,7 @@ from mustard.jit.kernel import kernel, subkernel
 from mustard.tracing.bvh import distance_to_box, farthest_along
 from mustard.tracing.edges import opens_to, point_at, point_beside
 from mustard.tracing.faces import distance_to_face, height_above, image_in
-from mustard.tracing.records import CONTACT_M, IN_PLANE_M, NONE, ON_EDGE, Beam, Node, Scene, Table, Wedge
+from mustard.tracing.records import CONTACT_M, IN_PLANE_M, NONE, ON_EDGE, Beam, Face, Node, Scene, Table, Wedge
 from mustard.tracing.routes import inwards, is_open
 from mustard.tracing.strength import Orders, edge_power, reflectance
 from mustard.tracing.utd import is_square
@@ -113,16 +113,19 @@ def _branch(scene: Scene, orders: Orders, tree: Tree, beam: Beam, needs: Needs) 
         height_m = max(height_above(face, vector(beam.source[0])), height_above(face, vector(beam.source[1])))
         if face.solid and height_m + beam.girth_m < -CONTACT_M:
             continue
+        reflects, diffracts = _may_reflect(face, node, centre, needs.face), face.diffracts and needs.edge < math.inf
+        if not (reflects or diffracts):
+            continue
         open_window(face, walls, window)
         if beam.wedge != NONE and not beam.count:
             cut_out_wedge(tree.wedges[beam.wedge], face, tree.shadow, window)
-        diffracts = window.count > 0 and face.diffracts and needs.edge < math.inf
+        if not window.count:
+            continue
         if diffracts and needs.edge:
             distance_m = distance_to_face(face, scene.sides, centre) + 1e-100
             diffracts = edge_power(longest_side_m(window) / distance_m, distance_m) > needs.edge
-        reflects = window.count > 0 and needs.face < math.inf
-        if reflects and beam.onward != NONE and not face.endless:
-            reflects = norm(flux_through(face, window, centre)) > math.pi * needs.face
+        if reflects and beam.onward != NONE and not face.endless:  # most are too weak, hidden or not
+            reflects = _taken_by(tree, face, centre)[0] > needs.face
         # A beam with no others after it is quicker to try for each satellite than to prove hidden.
         if beam.shell == NONE and (diffracts or (reflects and not needs.last)):
             blocker = cut_out_shadows(scene, beam, face, tree.shadow, window, blocker)
@@ -142,6 +145,22 @@ def _may_count(node: Node, walls: Floats, centre: Vector, needs: Needs) -> bool:
     distance_m = distance_to_box(node, centre) + 1e-100
     angle = norm(vector(node.high) - vector(node.low)) / distance_m
     return angle * angle > math.tau * min(needs.face, needs.shell) or edge_power(angle, distance_m) > needs.edge
+
+
+@subkernel
+def _may_reflect(face: Face, node: Node, centre: Vector, least: float) -> bool:
+    """From a bound on its solid angle."""
+    bounds_m2, distance_m = (face.high_u - face.low_u) * (face.high_v - face.low_v), distance_to_box(node, centre)
+    looms = bounds_m2 * abs(height_above(face, centre)) >= math.pi * least * distance_m**3
+    return least < math.inf and (face.endless or looms)
+
+
+@subkernel
+def _taken_by(tree: Tree, face: Face, centre: Vector) -> tuple[float, float]:
+    """The share of a beam's power that the face sends on from its window, and its reflectance there."""
+    flux = flux_through(face, tree.window[0], centre)
+    kept = reflectance(tree.surfaces[face.surface], abs(dot(flux, vector(face.normal))) / (norm(flux) + 1e-100))
+    return kept * norm(flux) / math.pi, kept
 
 
 @subkernel
@@ -170,9 +189,8 @@ def _add_mirror(scene: Scene, tree: Tree, beam: Beam, index: int, sense: float, 
     start_m, end_m = sense * height_above(face, start) + beam.girth_m, sense * height_above(face, end) + beam.girth_m
     if max(start_m, end_m) < (IN_PLANE_M if beam.onward == NONE else CONTACT_M):
         return
-    flux = flux_through(face, window, vector(beam.centre))
-    kept = reflectance(tree.surfaces[face.surface], abs(dot(flux, vector(face.normal))) / (norm(flux) + 1e-100))
-    if not (face.endless or kept * norm(flux) > math.pi * least):
+    share, kept = _taken_by(tree, face, vector(beam.centre))
+    if not (face.endless or share > least):
         return
     if min(start_m, end_m) < 0.0:  # only the part of the source in front of the face shines on it
         start, end = start if start_m > 0.0 else end, start + start_m / (start_m - end_m) * (end - start)

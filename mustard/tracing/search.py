@@ -7,7 +7,7 @@ from mustard.tracing.edge_pairs import find_edge_pair
 from mustard.tracing.edges import find_edge, opens_to
 from mustard.tracing.focus import find_pieces
 from mustard.tracing.path_table import PATHS, Found, new_path
-from mustard.tracing.records import FAR_M, NONE, Law, Mechanism, Path, Scene, Shell, Table
+from mustard.tracing.records import FAR_M, MOST_REFLECTIONS, NONE, Law, Mechanism, Path, Scene, Shell, Table
 from mustard.tracing.rims import find_rims
 from mustard.tracing.routes import Route, add_way_in, is_open, mirrored_by
 from mustard.tracing.vectors import Vector, dot, norm, store, unit, vector
@@ -43,7 +43,11 @@ def _find_from(scene: Scene, view: View, sky: Vector, found: Found) -> bool:
                 blocked = blocked and row > 0
             continue
         after = view.beams[beam.onward]
-        route = Route(image, vector(after.observer), beam, after, orders.reflections - beam.reflections)
+        # No higher order can be asked for, so there an edge keeps its faces' terms: that is truer, though not smooth.
+        least_left = 1 if orders.reflections == MOST_REFLECTIONS and beam.shell == NONE else 0
+        route = Route(
+            image, vector(after.observer), beam, after, max(orders.reflections - beam.reflections, least_left)
+        )
         if beam.shell != NONE:
             _find_curved(scene, scene.shells[beam.shell], route, orders.diffractions > 0, found)
         elif not opens_to(wedges[beam.wedge], image):

@@ -50,7 +50,8 @@ class SignalRow:
 
 @dataclass(frozen=True)
 class Reception:
-    grade: Grade | Literal["waiting"] = "waiting"
+    grade: Grade | Literal["waiting", "none"] = "waiting"
+    """`none` while the data have stopped; the figures are then the last that were measured."""
     verdict: str = "Nothing has been measured yet."
     snr_only: bool = False
     """The receiver gives signal strengths but no raw measurements."""

@@ -2,11 +2,12 @@
 
 import threading
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from drivers.messages.types import SatelliteView
+from drivers.transport.base import Condition
 from hil.live.service import Service
 from hil.monitor.reception import LinkRow, Reception, assess, assess_strengths, numbers
 from hil.monitor.window import MASK_DEG, Measured, Window
@@ -16,6 +17,7 @@ _PROCESSOR_SHARE = 0.05
 _STAGE_S = 0.03
 """The longest stage of measuring 70 signals. It fits between two epochs at 20 Hz, and the whole does not."""
 _FORGOTTEN_S = 10.0
+_MISSED_EPOCHS = 2.5
 
 
 class Strengths:
@@ -56,7 +58,7 @@ class Survey:
     """Listens to a service from the moment that it is made."""
 
     def __init__(self, service: Service) -> None:
-        self.window = Window(service.orbits)
+        self._service, self.window = service, Window(service.orbits)
         self._strengths, self._rhythm = Strengths(), service.journal.rhythm
         service.subscribe(self.window.add)
         service.subscribe_to_views(self._strengths.add)
@@ -68,9 +70,24 @@ class Survey:
     def reception(self, fresh: bool = False) -> Reception:
         """With `fresh`, up to the newest epoch whatever that costs."""
         self._update(fresh)
+        reception = self._reception
         if self._measured is None and (links := self._strengths.links()):
-            return assess_strengths(links)
-        return self._reception
+            reception = assess_strengths(links)
+        if reception != Reception() and (lapse := self._lapse()):
+            return replace(reception, grade="none", verdict=f"{lapse}. The last data gave this: {reception.verdict}")
+        return reception
+
+    def _lapse(self) -> str:
+        """Why what was measured no longer holds, or empty. A log is judged as it was recorded."""
+        if self._service.settings.source.is_recording:
+            return ""
+        status, measured = self._service.status(), self._measured
+        if status.source.state not in (Condition.RECEIVING, Condition.ENDED):
+            return f"No data are arriving ({status.source.state})"
+        step_s = np.diff(measured.observations.times_s[-2:]).sum() if measured else np.inf
+        if (age_s := status.epoch_age_s or 0.0) > max(_FORGOTTEN_S, _MISSED_EPOCHS * step_s):
+            return f"No measurement has arrived for {age_s:.0f} s"
+        return ""
 
     def series(self, satellite: str, signal: str) -> Series:
         self._update(fresh=False)

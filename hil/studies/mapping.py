@@ -31,9 +31,10 @@ def run(
 ) -> None:
     scene = open_scene(source)
     time_s = first_time_s(scene.predictor.motion) if time is None else read_moment(time)
+    names = choose_signals(signals, systems, scene.scenario.receiver.preset)
     with Outputs(scene.inputs) as outputs, progress("Mapping") as advance:
         staged = outputs.claim_in(folder, "report.html", "skymap.csv")
-        found = polar_map(scene.predictor, choose_signals(signals, systems), time_s, cell_deg, mask_deg, advance)
+        found = polar_map(scene.predictor, names, time_s, cell_deg, mask_deg, advance)
         scene.warnings.extend(scene.predictor.warnings(scene.predictor.motion.poses(time_s)))
         scene.try_higher_orders(next(iter(found.cells)), mask_deg)
         _write_cells(staged["skymap.csv"], found, scene.predictor.scenery.part_names)

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -25,8 +26,12 @@ _TITLES = {
     "tilt_az_deg": "towards (°)",
     "pattern": "pattern",
 }
+_IN_WORDS = dict(zip(_TITLES, ("x", "y", "the height", "the tilt", "the tilt's azimuth", "the pattern"), strict=True))
 _ROWS_SHOWN = 15
 _LEAST_GAIN = 0.01
+_CLEARLY_QUIETER, _CLEARLY_FEWER_LOST = 0.8, 0.01
+_MATTERS = 0.2
+"""A setting matters if it moves the best score by this share of what the strongest setting does."""
 _LEAST_REACH_M = 10.0
 _BEST_TO_WORST = [[0, "#1b7837"], [0.4, "#f2c94c"], [1, "#b3331d"]]
 
@@ -65,6 +70,18 @@ class Ranking:
         rows = [settings(one.antenna) for one in (*self.assessments, self.present)]
         return [name for name in _TITLES if len({row[name] for row in rows}) > 1]
 
+    @cached_property
+    def scored(self) -> list[Assessment]:
+        return [one for one in self.assessments if math.isfinite(one.score)]
+
+    def scores_by(self, name: str) -> list[tuple[float | str, float]]:
+        """Each candidate's value of that setting, and its score; best first. An upright antenna leans no way."""
+        tilted = [one for one in self.scored if name == "tilt_az_deg" and settings(one.antenna)["tilt_deg"]]
+        return [(settings(one.antenna)[name], one.score) for one in tilted or self.scored]
+
+    def best_by(self, name: str) -> dict[float | str, float]:
+        return dict(sorted(dict(reversed(self.scores_by(name))).items()))
+
     def cautions(self) -> list[str]:
         """Where candidates leave the range of the theory, beyond what is said of the scenario itself."""
         counts = Counter(text for one in self.assessments for text in one.warnings if text not in self.present.warnings)
@@ -72,7 +89,22 @@ class Ranking:
 
 
 def sentences(ranking: Ranking) -> list[str]:
-    return [*_of_the_best(ranking), *(ranking.requirement.sentences() if ranking.requirement else ())]
+    required = ranking.requirement.sentences() if ranking.requirement else []
+    return [*_of_the_best(ranking), *_what_matters(ranking), *required]
+
+
+def _what_matters(ranking: Ranking) -> list[str]:
+    """What the lines of the plots show."""
+    if len(ranking.varied) < 2 or not ranking.scored:
+        return []
+    spans = {name: float(np.ptp(list(ranking.best_by(name).values()))) for name in ranking.varied}
+    order = sorted(spans, key=lambda name: -spans[name])
+    if spans[order[0]] <= _LEAST_GAIN * ranking.scored[0].score + 1e-7:
+        return []
+    telling = [_IN_WORDS[name] for name in order if spans[name] >= _MATTERS * spans[order[0]]]
+    opening = f"Only {telling[0]} matters" if len(telling) == 1 else f"What matters most is {', then '.join(telling)}"
+    moves = ", ".join(f"{ranking.quantity.with_unit(spans[name])} with {_IN_WORDS[name]}" for name in order)
+    return [f"{opening}: the best score changes by {moves}."]
 
 
 def _of_the_best(ranking: Ranking) -> list[str]:
@@ -103,8 +135,11 @@ def _verdict(best: Assessment, present: Assessment) -> str:
     if math.isinf(present.score):
         return "Another choice would be better."
     if best.score < (1.0 - _LEAST_GAIN) * present.score - 1e-7:
-        quieter = present.observable_rms**2 - best.observable_rms**2 > (present.score**2 - best.score**2) / 2
-        cause = "less multipath" if quieter else "losing fewer satellites"
+        is_quieter = best.observable_rms < _CLEARLY_QUIETER * present.observable_rms - 1e-7
+        if is_quieter and best.lost_share < present.lost_share - _CLEARLY_FEWER_LOST:
+            return "Another choice would be better: it has less multipath, and loses fewer satellites."
+        mostly_rms = present.observable_rms**2 - best.observable_rms**2 > (present.score**2 - best.score**2) / 2
+        cause = "less multipath" if is_quieter or mostly_rms else "losing fewer satellites"
         return f"Another choice would be better, mainly by {cause}."
     return "No candidate is clearly better than the scenario's own antenna."
 
@@ -158,10 +193,10 @@ def write_report(path: Path, study: Study, ranking: Ranking) -> None:
     report.table(*ranking_table(ranking, _ROWS_SHOWN))
     if ranking.requirement:
         ranking.requirement.add_to(report)
-    scored = [one for one in ranking.assessments if math.isfinite(one.score)]
+    scored = ranking.scored
     if scored and ranking.varied:
         report.heading("What matters", "Each dot is a candidate; the line joins the best at each value.")
-        report.figure(*(_against(name, scored, ranking.quantity) for name in ranking.varied))
+        report.figure(*(_against(name, ranking) for name in ranking.varied))
     if scored:
         report.heading(
             "The candidates in the scene", "Each position has the colour of its best score. Drag to turn it."
@@ -171,17 +206,18 @@ def write_report(path: Path, study: Study, ranking: Ranking) -> None:
     report.write(path)
 
 
-def _against(name: str, scored: list[Assessment], quantity: Quantity) -> Figure:
-    if name == "tilt_az_deg":
-        scored = [one for one in scored if settings(one.antenna)["tilt_deg"]] or scored
-    values = [settings(one.antenna)[name] for one in scored]
-    values = [_shown(value) if isinstance(value, str) else value for value in values]
-    scores = [one.score * quantity.scale for one in scored]
-    best = dict(sorted(dict(zip(values[::-1], scores[::-1], strict=True)).items()))
-    every = dots("candidate", np.array(values), np.array(scores)) | {
-        "marker": {"size": 6, "color": OBSERVED, "opacity": 0.6}
-    }
-    envelope = line("best", np.array(list(best)), np.array(list(best.values())), PREDICTED) | {"mode": "lines+markers"}
+def _against(name: str, ranking: Ranking) -> Figure:
+    quantity = ranking.quantity
+
+    def columns(pairs: Iterable[tuple[float | str, float]]) -> tuple[np.ndarray, np.ndarray]:
+        values, scores = zip(*pairs, strict=True)
+        return np.array([_shown(one) if isinstance(one, str) else one for one in values]), np.array(
+            scores
+        ) * quantity.scale
+
+    marker = {"size": 6, "color": OBSERVED, "opacity": 0.6}
+    every = dots("candidate", *columns(ranking.scores_by(name)), marker=marker)
+    envelope = line("best", *columns(ranking.best_by(name).items()), PREDICTED, mode="lines+markers")
     return chart(
         [every, envelope], "", _TITLES[name], f"score ({quantity.unit})", showlegend=False, height=320, margin={"t": 20}
     )

@@ -106,7 +106,7 @@ class Study:
 def prepare(request: Request, usual_step_s: float) -> Study:
     scene = open_scene(request.scenario)
     motion = scene.predictor.motion
-    signals = choose_signals(request.signals, request.systems)
+    signals = choose_signals(request.signals, request.systems, scene.scenario.receiver.preset)
     systems = "".join(dict.fromkeys(name[0] for name in signals))
     orbits = None
     if request.nav:

@@ -10,7 +10,7 @@ from hil.studies import simulation_figures as figures
 from hil.studies.equipment import add_equipment
 from hil.studies.navigation import Navigation
 from hil.studies.setup import Study
-from hil.studies.wording import CARRIER, CN0, CODE, SHARE, Table, signal_title
+from hil.studies.wording import CARRIER, CN0, CODE, SHARE, Quantity, Table, signal_title
 from mustard.prediction import MARGIN_DB
 from mustard.studies.campaign import View
 from mustard.studies.observables import Errors, is_combination, rms
@@ -18,6 +18,7 @@ from mustard.studies.shares import BOTH, EVERYTHING, MECHANISMS, Share, Strength
 
 _NO_ERROR_M = 0.0005
 _SOURCES_NAMED = 3
+_PART = Quantity("part", "%", 1.0, 0)
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Findings:
         share = next(share for share in self.shares if (share.label, share.mechanism) == (label, mechanism))
         return share.errors[signal].rms("code_m")
 
+    def share_percent(self, label: str, mechanism: str, signal: str) -> float:
+        """Of the code's RMS with all objects. In metres it would not go with the totals, which are of every epoch."""
+        whole_m = self.share_rms_m(EVERYTHING, BOTH, signal)
+        return 100.0 * self.share_rms_m(label, mechanism, signal) / whole_m if whole_m >= _NO_ERROR_M else np.nan
+
     @property
     def labels(self) -> list[str]:
         """All objects, and then each by the code error that it causes on the first signal."""
@@ -46,10 +52,10 @@ def sentences(findings: Findings) -> list[str]:
     if not errors.in_view.any():
         return [f"No satellite is ever in view on {signal}: every one is blocked or too weak to track."]
     code, carrier = _levels(errors)
-    said = _largest_sources(findings, signal)
-    said.append(f"In all, {signal} has {code} RMS of multipath on the code and {carrier} on the carrier.")
+    said = [f"In all, {signal} has {code} RMS of multipath on the code and {carrier} on the carrier."]
     if combination := next(filter(is_combination, findings.errors), None):
         said[-1] += " The ionosphere-free combination has {} and {}.".format(*_levels(findings.errors[combination]))
+    said += _largest_sources(findings, signal)
     if errors.blocked.any():
         said.append(f"The scene blocks {SHARE.with_unit(errors.blocked.mean())} of the satellites above the mask.")
         if len(heard_m := _blocked_but_tracked_m(errors)):
@@ -59,16 +65,17 @@ def sentences(findings: Findings) -> list[str]:
 
 
 def _largest_sources(findings: Findings, signal: str) -> list[str]:
-    levels_m = {label: findings.share_rms_m(label, BOTH, signal) for label in findings.labels[1:]}
-    labels = [label for label, level_m in levels_m.items() if level_m >= _NO_ERROR_M]
+    parts = {label: findings.share_percent(label, BOTH, signal) for label in findings.labels[1:]}
+    labels = [label for label, percent in parts.items() if percent >= 1.0]
     if not labels:
         return []
     largest, *others = labels[:_SOURCES_NAMED]
     mechanism = max(MECHANISMS, key=lambda name: findings.share_rms_m(largest, name, signal))
     said = f"The largest source is '{largest}', mainly by {mechanism}: "
-    said += f"alone it would cause {CODE.with_unit(levels_m[largest])} RMS on the code of {signal}."
+    said += f"alone it would cause {_PART.with_unit(parts[largest])} of the code error of {signal}"
+    said += ", as the other objects' rays partly cancel its own." if round(parts[largest]) > 100 else "."
     if others:
-        said += " Next: " + " and ".join(f"'{label}' ({CODE.with_unit(levels_m[label])})" for label in others) + "."
+        said += " Next: " + " and ".join(f"'{label}' ({_PART.with_unit(parts[label])})" for label in others) + "."
     return [said]
 
 
@@ -102,9 +109,10 @@ def signal_table(errors: dict[str, Errors]) -> Table:
 def _share_table(findings: Findings) -> Table:
     first, *others = findings.errors
     columns = [*((mechanism, first) for mechanism in (*MECHANISMS, BOTH)), *((BOTH, name) for name in others)]
-    header = ["Code RMS (m)", *(f"{name}, {mechanism}" for mechanism, name in columns)]
+    header = ["Part of the code RMS (%)", *(f"{name}, {mechanism}" for mechanism, name in columns)]
     return header, [
-        [label, *(CODE.text(findings.share_rms_m(label, *column)) for column in columns)] for label in findings.labels
+        [label, *(_PART.text(findings.share_percent(label, *column)) for column in columns)]
+        for label in findings.labels
     ]
 
 
@@ -134,7 +142,8 @@ def _add_shares(report: Report, study: Study, findings: Findings) -> None:
     epochs = len(np.unique(findings.sample.sky.epoch))
     report.heading(
         "By object and mechanism",
-        f"The error with only those rays and the direct one, at {epochs} evenly spaced epochs, before any smoothing. "
+        "The error with only those rays and the direct one, against that with all rays. "
+        f"Both are taken at {epochs} evenly spaced epochs, before any smoothing; shares.csv has them in metres. "
         "Rays interfere, so the parts do not add up to the whole; a ray that two objects reflect counts for both.",
     )
     report.table(*_share_table(findings))

@@ -19,6 +19,8 @@ USUAL_SIGNALS = {
     "G": ("G1C", "G2W"), "R": ("R1C", "R2C"), "E": ("E1C", "E5Q"), "C": ("C2I", "C6I"),
     "J": ("J1C", "J2L"), "I": ("I5A",), "S": ("S1C",),
 }  # fmt: skip
+# A ZED-F9P's second band: it tracks no P(Y) code.
+_USUAL_OF_PRESETS = {"u-blox": {"G": ("G1C", "G2L"), "E": ("E1C", "E7Q"), "C": ("C2I", "C7I")}}
 
 QUANTITIES = ("code_m", "carrier_m", "cn0_db")
 
@@ -54,10 +56,11 @@ def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2))) if len(values) else np.nan
 
 
-def choose_signals(signals: str | None, systems: str | None) -> list[str]:
-    """From a user's list of signals, or else the usual ones of a list of systems, or else of GPS."""
+def choose_signals(signals: str | None, systems: str | None, preset: str) -> list[str]:
+    """From a user's list of signals, or else those that this preset of receiver tracks of some systems, or of GPS."""
     if signals is None:
-        return [name for letter in systems_named(systems or "G") for name in USUAL_SIGNALS[letter]]
+        usual = USUAL_SIGNALS | _USUAL_OF_PRESETS.get(preset, {})
+        return [name for letter in systems_named(systems or "G") for name in usual[letter]]
     names = list(dict.fromkeys(signal_named(name).name for name in signals.replace(",", " ").split()))
     if systems:
         letters = systems_named(systems)

@@ -137,3 +137,10 @@ def test_no_back_lobe_helps_against_a_wall_and_any_will_do_in_empty_space(tmp_pa
     options = ["--height", "2", "--max-error", 0.01, "--hours", 2, "--step", 900, "-o", tmp_path]
     assert "no back lobe meets it" in study("place", scenario_file(tmp_path, WALL), *options)
     assert "any back lobe meets it" in study("place", scenario_file(tmp_path), *options)
+
+
+def test_the_words_name_both_gains_and_the_one_setting_that_matters(tmp_path):
+    wall = WALL | {"min_m": [3, -400, 0], "max_m": [4, 400, 6]}
+    said = study("place", scenario_file(tmp_path, wall), "--height", "2,12", "--y", "0,1", *BRIEF, "-o", tmp_path)
+    assert "it has less multipath, and loses fewer satellites" in said
+    assert "Only the height matters" in said

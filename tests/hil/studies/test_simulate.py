@@ -140,3 +140,9 @@ def test_a_row_with_no_fix_changes_nothing_but_a_note(shared, tmp_path, name):
     said = study("simulate", shared / "cases/typed/no-fix-rows" / name, "--step", 60, "-o", tmp_path)
     assert "In all, G1C has 0.657 m RMS" in said
     assert ("a row with no fix" in said) == (name == "s.yaml")
+
+
+def test_a_lone_object_causes_all_of_the_error_and_a_u_blox_tracks_l2c(tmp_path):
+    said = study("simulate", scenario_file(tmp_path, WALL, receiver={"preset": "u-blox"}), *BRIEF, "-o", tmp_path)
+    assert "alone it would cause 100 % of the code error of G1C." in said
+    assert set(columns(tmp_path / "series.csv")["signal"]) == {"G1C", "G2L", "G1C+G2L"}

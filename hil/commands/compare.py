@@ -30,7 +30,7 @@ def compare(
     series: WriteSeries = True,
 ) -> None:
     """Measure the multipath in a recording, and test a scenario against it."""
-    from hil.compare.findings import sentences, signal_table
+    from hil.compare.findings import prediction_table, sentences, signal_table
     from hil.compare.job import Job, run
     from hil.compare.selection import Selection
     from hil.output import console
@@ -41,5 +41,8 @@ def compare(
         summary = run(job, advance)
     console.warn(summary["remarks"])
     console.show_table(*signal_table(summary))
+    if summary["prediction"]:
+        console.say("\nMP RMS, before and after the prediction is subtracted:")
+        console.show_table(*prediction_table(summary))
     for line in ("", *sentences(summary), "", f"Report: {folder / 'report.html'}"):
         console.say(line)

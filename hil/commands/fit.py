@@ -16,7 +16,7 @@ def fit(
             "--output",
             "-o",
             metavar="SITE.yaml",
-            help="Its calibration goes beside it [default: site.yaml].",
+            help="Its calibration and a report go beside it [default: site.yaml].",
         ),
     ] = None,
     nav: Nav = None,

@@ -16,11 +16,11 @@ _FEWEST_FOR_NOISE = 100
 _NEAR_REFLECTOR_M = 20.0
 _MOST_CARRIER_MULTIPATH_M = 0.02
 _COUNTED = {
-    "without_phase": "codes left out of MP for lack of a phase on one of their bands",
-    "half_cycle_open": "codes left out of MP because their phase's half cycle is open",
-    "blunders": "codes left out of MP as isolated blunders of over 10 m",
-    "in_short_arcs": "codes left out of MP because their arcs are too short to give a mean",
-    "false_slip_flags": "flags of lost lock passed over, as they shred the arcs and the other band shows no slip",
+    "without_phase": "observations that give no MP, because one of their two carrier phases is missing",
+    "half_cycle_open": "observations that give no MP, because the receiver says that their half cycle is open",
+    "blunders": "observations that give no MP, because their code has a single spike of over 10 m",
+    "in_short_arcs": "observations that give no MP, because their arc is too short to have a mean",
+    "false_slip_flags": "flagged losses of lock that were ignored, because the phase did not slip",
 }
 
 

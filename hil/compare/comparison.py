@@ -34,6 +34,8 @@ class Comparison:
     reflections: Reflections
     remarks: Remarks
     """On the files and the scenario."""
+    fitted_share: float | None
+    """As the `Forecast`'s."""
 
     @property
     def prediction(self) -> str | None:
@@ -79,6 +81,13 @@ class Comparison:
         return [name for letter, name in SYSTEMS.items() if letter in {one[0] for one in self.unplaced} - known]
 
     @property
+    def systems_without_results(self) -> list[str]:
+        """Those that were observed and have orbits, but gave no arc in the selection."""
+        letters = {name[0] for name in self.series.observations.signals[0]} - {name[0] for name in self.signals}
+        absent = self.systems_without_orbits
+        return [name for letter, name in SYSTEMS.items() if letter in letters and name not in absent]
+
+    @property
     def satellites_without_orbits(self) -> list[str]:
         """Those that lack an orbit or a pose at some time, though their system has orbits."""
         absent = self.systems_without_orbits
@@ -113,7 +122,8 @@ def analyse(
         recording, directions, forecast, selection.mask_deg, lambda done: advance(0.5 + done / 2)
     )
     reflections = Reflections.of(results.series, results.sweeps)
-    comparison = Comparison(recording, selection, scenario, movement, results, reflections, remarks)
+    fitted_share = forecast.fitted_share if forecast else None
+    comparison = Comparison(recording, selection, scenario, movement, results, reflections, remarks, fitted_share)
     if not comparison.signals:
         raise InputError(
             f"nothing is left to analyse: {selection}, no signal has an unbroken arc of code and carrier phase, or of "

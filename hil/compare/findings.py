@@ -1,5 +1,6 @@
 """A summary in words and as a table, for the terminal and the report alike."""
 
+import math
 from collections.abc import Iterator
 
 from hil.compare.selection import Selection
@@ -33,7 +34,8 @@ def sentences(summary: Data) -> list[str]:
     if not summary["all_signals"]["samples"]:
         lacking = "Code multipath cannot be measured, as no code has an unbroken carrier phase; only C/N0 is analysed."
         return [lacking, *_reflectors(summary), *_cautions(summary)]
-    return [_how_bad(summary), _from_where(summary), *_reflectors(summary), *_explained(summary), *_cautions(summary)]
+    measured = [_how_bad(summary), _from_where(summary), *_reflectors(summary)]
+    return [*measured, *_explained(summary), *_not_pooled(summary), *_cautions(summary)]
 
 
 def worst_sector(figures: Data) -> Data:
@@ -46,15 +48,24 @@ def _well_sampled(entries: list[Data]) -> list[Data]:
     return [entry for entry in entries if entry["samples"] >= min(least, max(e["samples"] for e in entries))]
 
 
-def _main_signals(summary: Data) -> list[Data]:
-    return _well_sampled([summary["signals"][name] | {"name": name} for name in summary["all_signals"]["signals"]])
+def pooled_signals(summary: Data) -> list[Data]:
+    """The figures, with its `name`, of each signal that counts in the RMS over all."""
+    named = (summary["signals"][name] | {"name": name} for name in summary["all_signals"]["signals"])
+    return [figures for figures in named if figures["samples"]]
+
+
+def _selection(summary: Data) -> Selection:
+    return Selection(summary["mask_deg"], summary["max_elevation_deg"], summary["sector_deg"])
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
 
 
 def _how_bad(summary: Data) -> str:
-    selection = Selection(summary["mask_deg"], summary["max_elevation_deg"], summary["sector_deg"])
     rms_m = summary["all_signals"]["mp_rms_m"]
-    text = f"Code multipath and noise are {verdict(rms_m).level}: {rms_m:.2f} m RMS {selection}"
-    ranked = sorted(_main_signals(summary), key=lambda figures: figures["mp_rms_m"])
+    text = f"Code multipath and noise are {verdict(rms_m).level}: {rms_m:.2f} m RMS {_selection(summary)}"
+    ranked = sorted(pooled_signals(summary), key=lambda figures: figures["mp_rms_m"])
     ends = [f"{figures['mp_rms_m']:.2f} m on {signal_title(figures['name'])}" for figures in (ranked[0], ranked[-1])]
     return (
         f"{text}, from {ends[0]} to {ends[1]}." if len(ranked) > 1 else f"{text}, on {signal_title(ranked[0]['name'])}."
@@ -67,27 +78,34 @@ def _from_where(summary: Data) -> str:
     low = f"at {band['el_from_deg']:g}° to {band['el_to_deg']:g}° of elevation ({band['mp_rms_m']:.2f} m)"
     if (sector["relative_rms"] or 0.0) < _STANDS_OUT:
         return f"It is worst {low}; no azimuth stands out."
+    usual_m = sector["mp_rms_m"] / sector["relative_rms"]
     eighth = round((sector["az_from_deg"] + sector["az_to_deg"]) / 90) % 8
     side = f"the antenna's {_AROUND[eighth]}" if summary["frame"] == "antenna" else f"the {COMPASS[eighth]}"
     return (
         f"It is worst {low} and towards {side} "
         f"(azimuth {sector['az_from_deg']:g}° to {sector['az_to_deg']:g}°), "
-        f"where it is {sector['relative_rms']:.1f} times the whole sky's at the same elevations."
+        f"where it is {sector['mp_rms_m']:.2f} m "
+        f"against the whole sky's {usual_m:.2f} m at the same elevations."
     )
 
 
 def _reflectors(summary: Data) -> Iterator[str]:
     surfaces: list[list[Data]] = []
     for found in summary["reflectors"]:
-        last = surfaces[-1][-1] if surfaces else None
-        adjoins = last and last["az_to_deg"] == found["az_from_deg"]
-        if last and adjoins and abs(last["distance_m"] - found["distance_m"]) <= _SAME_SURFACE_M:
+        if surfaces and _continues(surfaces[-1][-1], found):
             surfaces[-1].append(found)
         else:
             surfaces.append([found])
-    surfaces.sort(key=lambda sectors: -sum(one["sweeps_agreeing"] for one in sectors))
+    if len(surfaces) > 1 and _continues(surfaces[-1][-1], surfaces[0][0]):
+        surfaces[0] = surfaces.pop() + surfaces[0]
     if surfaces:
-        yield f"The fringes in C/N0 point to a surface {', and to one '.join(map(_place, surfaces[:2]))}."
+        counted = "a surface" if len(surfaces) == 1 else f"{len(surfaces)} surfaces"
+        yield f"The fringes in C/N0 point to {counted} below the antenna: {_listed([*map(_place, surfaces)])}."
+
+
+def _continues(last: Data, found: Data) -> bool:
+    adjoins = last["az_to_deg"] % 360 == found["az_from_deg"]
+    return bool(adjoins and abs(last["distance_m"] - found["distance_m"]) <= _SAME_SURFACE_M)
 
 
 def _place(sectors: list[Data]) -> str:
@@ -96,13 +114,25 @@ def _place(sectors: list[Data]) -> str:
     depth = f"{nearest_m:.1f} to {farthest_m:.1f}"
     if farthest_m - nearest_m < _LEVEL_M:
         depth = f"{(nearest_m + farthest_m) / 2:.1f}"
-    return f"{depth} m below the antenna at azimuth {sectors[0]['az_from_deg']:g}° to {sectors[-1]['az_to_deg']:g}°"
+    return f"{depth} m down at azimuth {sectors[0]['az_from_deg']:g}° to {sectors[-1]['az_to_deg']:g}°"
 
 
-def _effect(percent: float) -> str:
-    if percent < -200:
-        return f"multiplies the variance by {1 - percent / 100:.0f}"
-    return f"removes {percent:z.0f} % of the variance" if percent > -0.5 else f"adds {-percent:.0f} % to the variance"
+def _change(before_m: float, after_m: float) -> str:
+    before, after = f"{before_m:.3f}", f"{after_m:.3f}"
+    if before == after:
+        return f"stays at {before} m"
+    return f"{'falls' if after_m < before_m else 'rises'} from {before} to {after} m"
+
+
+def _effect(figures: Data) -> str:
+    """In metres. A share of the variance is added only for a gain: one of −400 % tells nobody anything."""
+    percent, change = figures["variance_removed_percent"], _change(figures["mp_rms_m"], figures["corrected_rms_m"])
+    if abs(percent) < 0.5:
+        return f"changes little: the RMS {change}"
+    if percent < 0:
+        return f"adds multipath: the RMS {change}"
+    everywhere = math.isclose(figures["corrected_rms_m"], figures["residual_rms_m"], abs_tol=5e-4)
+    return f"removes {percent:.0f} % of the variance{'' if everywhere else ' where it applies'}: the RMS {change}"
 
 
 def _explained(summary: Data) -> Iterator[str]:
@@ -113,7 +143,7 @@ def _explained(summary: Data) -> Iterator[str]:
         )
         yield f"No scene was given, so nothing is predicted{advice}."
         return
-    judged = [one for one in _main_signals(summary) if one["correlation"] is not None]
+    judged = [one for one in _well_sampled(pooled_signals(summary)) if one["correlation"] is not None]
     if not judged or figures["correlation"] is None:
         yield "The scenario predicts no multipath in this part of the sky."
         return
@@ -123,18 +153,39 @@ def _explained(summary: Data) -> Iterator[str]:
     if best["correlation"] >= _MATCHES:
         fit = (
             f"It fits {signal_title(best['name'])} best, with a correlation of {best['correlation']:.2f}; "
-            f"there it {_effect(best['variance_removed_percent'])}."
+            f"there the RMS {_change(best['mp_rms_m'], best['corrected_rms_m'])}."
         )
-    yield f"Over all signals, subtracting the {source} {_effect(figures['variance_removed_percent'])}. {fit}"
+    yield f"Over all signals, subtracting the {source} {_effect(figures)}. {fit}"
     hindsight = figures["variance_removed_at_best_gain_percent"]
     if summary["prediction"] == "calibrated":
-        if (bare := figures["scene"]["variance_removed_percent"]) is not None:
-            yield f"The bare scene, without its calibration, {_effect(bare)} over all signals."
+        if figures["scene"]["variance_removed_percent"] is not None:
+            yield f"The bare scene, without its calibration, {_effect(figures['scene'])}."
+        yield _held_out(summary["fitted_percent"])
     elif hindsight > max(figures["variance_removed_percent"], 0.0) + _WORTH_NAMING_PERCENT:
         yield (
-            f"Scaled by {figures['best_gain']:.2f} it would remove {hindsight:.0f} %; "
+            f"Scaled by {figures['best_gain']:.2f} it would remove {hindsight:.0f} % of the variance; "
             "the fit command learns such a gain for each signal."
         )
+
+
+def _held_out(fitted_percent: float) -> str:
+    if not fitted_percent:
+        return "The site was fitted to other data than these, so this is a fair test of it."
+    share = "These data lie" if fitted_percent == 100 else f"Of these data, {fitted_percent:g} % lie"
+    return f"{share} within the time that the site was fitted to, which flatters it; judge it on another day."
+
+
+def _not_pooled(summary: Data) -> Iterator[str]:
+    apart = [
+        f"{signal_title(name)} at {figures['mp_rms_m']:.2f} m"
+        for name, figures in summary["signals"].items()
+        if figures["samples"] and name not in summary["all_signals"]["signals"]
+    ]
+    if apart:
+        yield f"Signals from geostationary satellites alone are not counted above: {_listed(apart)}."
+    if unused := summary["systems_without_results"]:
+        verb = "was" if len(unused) == 1 else "were"
+        yield f"{_listed(unused)} {verb} observed, but gave no arc {_selection(summary)}."
 
 
 def _cautions(summary: Data) -> Iterator[str]:
@@ -161,16 +212,26 @@ def _cautions(summary: Data) -> Iterator[str]:
 def signal_table(summary: Data) -> tuple[list[str], list[list[str]]]:
     """The header and rows of the table by signal."""
     header = ["Signal", "Partner", "Samples", "MP RMS m", "C/N0 ripple dB", "Carrier mm", "Slips", "Gaps"]
-    compared = {"Correlation": "correlation", "Best gain": "best_gain", "Removed %": "variance_removed_percent"}
     rows = []
     for name, one in summary["signals"].items():
         row = [name, _partners(one), str(one["samples"]), shown(one["mp_rms_m"], 3), shown(one["cn0"]["rms_db"], 2)]
         row += [shown(one["carrier"]["rms_m"], 1, 1000), str(one["flagged_slips"] + one["detected_slips"])]
-        row += [str(one["gaps"])]
-        if summary["prediction"]:
-            row += [shown(one[key], 1 if key.endswith("percent") else 2) for key in compared.values()]
-        rows.append(row)
-    return header + (list(compared) if summary["prediction"] else []), rows
+        rows.append([*row, str(one["gaps"])])
+    return header, rows
+
+
+def prediction_table(summary: Data) -> tuple[list[str], list[list[str]]]:
+    """By signal, and over all: MP before and after the prediction is subtracted."""
+    columns = {
+        "Before m": ("mp_rms_m", 3),
+        "After m": ("corrected_rms_m", 3),
+        "Variance removed %": ("variance_removed_percent", 1),
+        "Correlation": ("correlation", 2),
+        "Best gain": ("best_gain", 2),
+    }
+    named = summary["signals"] | {"All": summary["all_signals"]}
+    rows = [[name, *(shown(one[key], decimals) for key, decimals in columns.values())] for name, one in named.items()]
+    return ["Signal", *columns], rows
 
 
 def _partners(figures: Data) -> str:

@@ -16,7 +16,7 @@ from mustard.arrays import Floats, Ints
 
 _MOST_POINTS = 900
 _TRACK_POINTS = 24
-_MOST_VALUES = 950_000
+_MOST_VALUES = 750_000
 """In all passes together, at 5.3 bytes each in the page."""
 _LAYOUT_VALUES = 400
 """What a figure's layout takes, counted as values."""
@@ -50,9 +50,7 @@ def pass_figures(comparison: Comparison) -> tuple[dict[tuple[str, ...], list[Fig
 
 def _passes(comparison: Comparison, signal: str) -> Iterator[_Pass]:
     series, observations = comparison.series, comparison.series.observations
-    (satellites, satellite), (signals, place) = observations.satellites, observations.signals
-    rows = np.flatnonzero(series.counted & (place == signals.index(signal)))
-    rows = rows[np.argsort(satellite[rows].astype(np.uint16), kind="stable")]
+    (satellites, satellite), rows = observations.satellites, series.along_tracks(signal, series.counted)
     time_s = observations.times_s[observations.epoch[rows]]
     longest_s = max(
         PASS_BREAK_S / comparison.movement.pace,

@@ -3,12 +3,35 @@
 import numpy as np
 
 from hil.compare.comparison import Comparison
+from hil.compare.findings import pooled_signals
 from hil.compare.reflections import Reflections
 from hil.compare.series import Quantity
-from hil.pages.figures import OBSERVED, PREDICTED, RESIDUAL, SEQUENTIAL, Figure, chart, dots, line, sky_map
+from hil.compare.summary import Data
+from hil.pages.figures import (
+    LEGEND_ABOVE,
+    OBSERVED,
+    PREDICTED,
+    RESIDUAL,
+    SEQUENTIAL,
+    Figure,
+    bars,
+    chart,
+    dots,
+    line,
+    sky_map,
+)
 from mustard.analysis.agreement import Agreement
 from mustard.analysis.reflectors import DISTANCES_M
-from mustard.analysis.tally import AZIMUTHS_DEG, CELL_DEG, ELEVATIONS_DEG, by_elevation
+from mustard.analysis.tally import (
+    AZIMUTHS_DEG,
+    CELL_DEG,
+    ELEVATIONS_DEG,
+    SECTOR_DEG,
+    SECTORS_DEG,
+    by_elevation,
+    by_sector,
+    relative_rms,
+)
 from mustard.arrays import Floats
 
 _FEWEST_IN_CELL = 3
@@ -20,6 +43,17 @@ def _layers(comparison: Comparison, quantity: Quantity, agreement: Agreement) ->
         layers += [("Predicted", agreement.predicted_rms, PREDICTED), ("Residual", agreement.residual_rms, RESIDUAL)]
     enough = agreement.samples >= min(_FEWEST_IN_CELL, agreement.samples.max())
     return [(name, np.where(enough, rms * quantity.shown_scale, np.nan), colour) for name, rms, colour in layers]
+
+
+def signal_bars(summary: Data) -> Figure:
+    """MP of the signals that the verdict counts, and what subtracting the prediction leaves of it."""
+    signals = pooled_signals(summary)
+    layers = [("observed", "mp_rms_m", RESIDUAL)]
+    if summary["prediction"]:
+        layers = [("before", "mp_rms_m", OBSERVED), ("after subtracting the prediction", "corrected_rms_m", RESIDUAL)]
+    names = [one["name"] for one in signals]
+    traces = [bars(name, names, [one[key] for one in signals], colour) for name, key, colour in layers]
+    return chart(traces, "Code multipath and noise by signal", "", "RMS (m)", height=260, legend=LEGEND_ABOVE)
 
 
 def sky_maps(comparison: Comparison, quantity: Quantity, sky: Agreement) -> list[Figure]:
@@ -34,9 +68,12 @@ def sky_maps(comparison: Comparison, quantity: Quantity, sky: Agreement) -> list
 
 
 def profiles(comparison: Comparison, quantity: Quantity, sky: Agreement) -> list[Figure]:
-    """RMS against elevation and against azimuth."""
+    """RMS against elevation and against azimuth, in the steps of the summary."""
     figures = []
-    splits = (("elevation", ELEVATIONS_DEG, by_elevation(sky)), ("azimuth", AZIMUTHS_DEG, Agreement(sky.sums.sum(1))))
+    splits = (
+        ("elevation", ELEVATIONS_DEG, by_elevation(sky)),
+        ("azimuth", SECTORS_DEG + SECTOR_DEG / 2, by_sector(sky)),
+    )
     for angle, centres_deg, split in splits:
         filled = np.flatnonzero(split.samples)
         span = slice(filled[0], filled[-1] + 1)
@@ -44,10 +81,16 @@ def profiles(comparison: Comparison, quantity: Quantity, sky: Agreement) -> list
             line(name.lower(), centres_deg[span], rms[span], colour, mode="lines+markers")
             for name, rms, colour in _layers(comparison, quantity, split)
         ]
-        figure = chart(traces, f"RMS against {angle}", f"{angle.capitalize()} (°)", f"RMS ({quantity.shown_unit})")
+        if angle == "azimuth":
+            relative = relative_rms(sky)
+            usual = quantity.shown_scale * split.rms / np.where(relative > 0, relative, np.nan)
+            dashed = {"line": {"width": 1.5, "color": OBSERVED, "dash": "dash"}}
+            traces.append(line("whole sky at the same elevations", centres_deg[span], usual[span]) | dashed)
+        y_title = f"RMS ({quantity.shown_unit})"
+        figure = chart(traces, f"RMS against {angle}", f"{angle.capitalize()} (°)", y_title, legend=LEGEND_ABOVE)
         figure["layout"]["yaxis"]["rangemode"] = "tozero"
         if np.ptp(centres_deg[span]) > 180:
-            figure["layout"]["xaxis"] |= {"range": [0, 360], "dtick": 45}
+            figure["layout"]["xaxis"] |= {"range": [0, 360], "dtick": 30}
         figures.append(figure)
     return figures
 
@@ -68,8 +111,13 @@ def reflector_map(reflections: Reflections) -> Figure:
         "hovertemplate": "azimuth %{x}°<br>%{y:.2f} m<br>%{z:.1f} %<extra></extra>",
     }
     peaks = dots("clear peak", reflections.az_deg, reflections.sweeps.distance_m, RESIDUAL, showlegend=False)
+    found = np.array(
+        [(one.az_from_deg, one.az_to_deg, np.nan, *[one.distance_m] * 3) for one in reflections.reflectors]
+    )
+    az_deg, distance_m = found.reshape(-1, 2, 3).swapaxes(0, 1).reshape(2, -1)
+    named = line("reflector", az_deg, distance_m, showlegend=False) | {"line": {"width": 3, "color": "#1d2730"}}
     figure = chart(
-        [heat, peaks], "Amplitude of the fringes", "Azimuth (°)", "Distance below the antenna (m)", height=460
+        [heat, peaks, named], "Amplitude of the fringes", "Azimuth (°)", "Distance below the antenna (m)", height=460
     )
     figure["layout"]["xaxis"] |= {"range": [0, 360], "dtick": 30}
     figure["layout"]["yaxis"]["range"] = [DISTANCES_M[reach][-1], 0]

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.compare import plots
+from hil.compare import plots, reception
 from hil.compare.comparison import Comparison
-from hil.compare.findings import sentences, shown, signal_table, signal_title
+from hil.compare.findings import pooled_signals, prediction_table, sentences, shown, signal_table, signal_title
 from hil.compare.passes import pass_figures
-from hil.compare.series import MP, QUANTITIES
+from hil.compare.series import CN0, MP, QUANTITIES
 from hil.compare.summary import Data
 from hil.pages.figures import Figure
 from hil.pages.report import Report
@@ -21,7 +21,7 @@ _MOST_MAPPED_CELLS = 100_000
 _PREDICTIONS = {
     "scene": "Predicted means the scene as written, at full strength, after the receiver's smoothing.",
     "calibrated": "Predicted means what the correct command would subtract with this site file; C/N0 is predicted by "
-    "the scene alone. On a day that the site was fitted to, the figures flatter it.",
+    "the scene alone.",
 }
 
 
@@ -35,11 +35,12 @@ def write_report(path: Path, comparison: Comparison, summary: Data, source: str)
         f"Multipath at {station.marker}" if station.marker else f"Multipath in {source}",
         " · ".join(filter(None, facts)),
     )
-    report.sentences(sentences(summary))
-    if comparison.prediction:
-        report.banner(_PREDICTIONS[comparison.prediction])
+    report.opening(sentences(summary), _first_picture(comparison))
+    if pooled_signals(summary):
+        report.figure(plots.signal_bars(summary))
     _add_plan(report, comparison)
     _add_signals(report, summary)
+    _add_reception(report, comparison)
     _add_sky(report, comparison)
     _add_passes(report, comparison)
     _add_reflectors(report, comparison)
@@ -51,6 +52,16 @@ def write_report(path: Path, comparison: Comparison, summary: Data, source: str)
         _add_agreement(report, summary)
     report.notes(summary["remarks"])
     report.write(path)
+
+
+def _first_picture(comparison: Comparison) -> Figure:
+    quantity, sky = MP, comparison.sky(MP, comparison.pooled_signals)
+    if not sky.samples.any():
+        quantity, sky = CN0, comparison.sky(CN0, comparison.signals)
+    figure = plots.sky_maps(comparison, quantity, sky)[0]
+    up = "the antenna's front" if comparison.movement.antenna_frame else "north"
+    figure["layout"]["title"] = {"text": f"{quantity.title} on the sky: RMS, {up} up"}
+    return figure
 
 
 def _add_plan(report: Report, comparison: Comparison) -> None:
@@ -68,8 +79,8 @@ def _add_plan(report: Report, comparison: Comparison) -> None:
 def _add_signals(report: Report, summary: Data) -> None:
     report.heading(
         "By signal",
-        "MP is the code less the carriers of its own band and of the partner's, with each arc's mean removed: "
-        "multipath and noise. The ripple is C/N0 less its trend. The carrier's figure is the detrended difference of "
+        "MP is the code minus the carriers of its own band and of the partner's, with each arc's mean removed: "
+        "multipath and noise. The ripple is C/N0 minus its trend. The carrier's figure is the detrended difference of "
         "the two phases, which also holds what is quick in the ionosphere. Each slip or gap starts a new arc.",
     )
     header, rows = signal_table(summary)
@@ -83,6 +94,23 @@ def _add_signals(report: Report, summary: Data) -> None:
     ]
     if apart:
         report.table(("Reported apart", "Satellites", "Samples", "RMS m"), apart)
+    if summary["prediction"]:
+        report.heading(
+            "Before and after", f"MP RMS, with the prediction subtracted. {_PREDICTIONS[summary['prediction']]}"
+        )
+        report.table(*prediction_table(summary))
+
+
+def _add_reception(report: Report, comparison: Comparison) -> None:
+    report.heading(
+        "What was tracked",
+        "A clear site shows C/N0 that rises smoothly with elevation, in a narrow band. Obstacles show as dark or "
+        "missing stretches of track, and as slips in the middle of a pass.",
+    )
+    choices: dict[tuple[str, ...], list[Figure]] = {
+        (signal_title(name),): reception.figures_of(comparison, name) for name in comparison.signals
+    }
+    report.chooser(("Signal",), choices)
 
 
 def _add_sky(report: Report, comparison: Comparison) -> None:
@@ -106,7 +134,11 @@ def _add_sky(report: Report, comparison: Comparison) -> None:
         frame = "The antenna moved, so this is its own frame: its forward mark is up and its boresight in the middle."
     report.heading("Where in the sky", f"RMS in each cell. {frame}")
     report.chooser(("Quantity", "Signal") if comparison.prediction else ("Signal",), maps)
-    report.heading("By elevation and azimuth")
+    report.heading(
+        "By elevation and azimuth",
+        "A sector that sees only low satellites has a high RMS for that reason alone. It stands out only where it is "
+        "above the dashed line.",
+    )
     report.chooser(("Quantity", "Signal"), profiles)
 
 
@@ -129,7 +161,8 @@ def _add_reflectors(report: Report, comparison: Comparison) -> None:
     report.heading(
         title,
         "Periodograms of C/N0 while satellites rise and set below 30°. A level band is a level surface that far below "
-        "the antenna; a sloping one is a tilted surface or a wall. Dots are the clear peaks of single sweeps.",
+        "the antenna; a sloping one is a tilted surface or a wall. Dots are the clear peaks of single sweeps, "
+        "and black bars the sectors in which enough of them agree to name a reflector.",
     )
     report.figure(plots.reflector_map(reflections))
     if found := reflections.reflectors:

@@ -98,9 +98,10 @@ def _empty_results(recording: Recording, directions: Directions, forecast: Forec
     signals = observations.signals[0]
     kinds = QUANTITIES, QUANTITIES if forecast else (), (MP, CARRIER) if forecast and forecast.calibrated else ()
     observed, predicted, scene = ({quantity: unknown_column(count) for quantity in kind} for kind in kinds)
-    counted, geostationary, nowhere = np.zeros((3, count), np.bool_)
+    counted, slipped, geostationary, nowhere = np.zeros((4, count), np.bool_)
     series = Series(
-        observations, directions.az_deg, directions.el_deg, observed, predicted, scene, counted, geostationary,
+        observations, directions.az_deg, directions.el_deg, observed, predicted, scene,
+        directions.selected, counted, slipped, geostationary,
         blocked=forecast.blocked if forecast else nowhere,
         arc=np.full(count, -1, np.int32),
         partner=np.full(count, -1, np.int16),
@@ -135,6 +136,7 @@ def _add_arcs(results: Results, part: _Part) -> None:
         satellite = str(part.found.observations.satellite[row])
         results.partners[signals[part.signal[row]]][satellite] = [*signals, "none"][partner[row]]
     series.partner[part.rows] = partner
+    series.slipped[part.rows] = (code.restart == Restart.FLAGGED_SLIP) | (code.restart == Restart.DETECTED_SLIP)
     series.arc[part.rows[code.arcs.rows]] = series.arc.max() + 1 + code.arcs.number
     series.counted[part.rows], series.geostationary[part.rows] = part.counted, part.found.geostationary
 

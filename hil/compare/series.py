@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hil.output.spreadsheet import write_csv
 from mustard import gpstime
-from mustard.arrays import Bools
+from mustard.arrays import Bools, Ints
 from mustard.observations import Observations
 
 ROWS_AT_ONCE = 250_000
@@ -59,12 +59,23 @@ class Series:
     """By the scenario, calibrated if it is a site file; empty if it has no scene."""
     scene: Columns
     """By a site file's bare scene; else empty."""
+    selected: Bools
+    """In the part of the sky that is analysed."""
     counted: Bools
+    """Selected, and with MP or a ripple of C/N0."""
+    slipped: Bools
+    """A flagged or detected slip starts a new arc here."""
     geostationary: Bools
     blocked: Bools
     arc: NDArray[np.int32]
     partner: NDArray[np.int16]
     """The partner phase's place among the observations' signals."""
+
+    def along_tracks(self, signal: str, chosen: Bools) -> Ints:
+        """That signal's rows among the chosen, in order of satellite and time."""
+        (signals, place), satellite = self.observations.signals, self.observations.satellites[1]
+        rows = np.flatnonzero(chosen & (place == signals.index(signal)))
+        return rows[np.argsort(satellite[rows].astype(np.uint16), kind="stable")]
 
     def write(self, path: Path) -> None:
         """One line for each counted observation, in order of time."""

@@ -12,12 +12,15 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
+from mustard.arrays import Floats
+
 Figure = dict[str, Any]
 """`{"data": [trace, ...], "layout": {...}}`. Values may be numpy arrays; give times as `datetime64`."""
 
 OBSERVED, PREDICTED, RESIDUAL = "#8793a1", "#d98e04", "#1f6f8b"
 SEQUENTIAL = [[0, "#fdf8e6"], [0.3, "#f2c94c"], [0.65, "#cf5c2b"], [1, "#5b1a3a"]]
 DIVERGING = [[0, "#1f4e8b"], [0.5, "#f7f5ef"], [1, "#b3331d"]]
+LEGEND_ABOVE = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"}
 _BAR_BELOW = {
     "orientation": "h",
     "y": -0.08,
@@ -46,6 +49,10 @@ def line(name: str, x: ArrayLike, y: ArrayLike, colour: str | None = None, **mor
 def dots(name: str, x: ArrayLike, y: ArrayLike, colour: str | None = None, **more: Any) -> dict[str, Any]:
     style = {"size": 3} | ({"color": colour} if colour else {})
     return {"type": "scatter", "mode": "markers", "name": name, "x": x, "y": y, "marker": style, **more}
+
+
+def bars(name: str, x: ArrayLike, y: ArrayLike, colour: str) -> dict[str, Any]:
+    return {"type": "bar", "name": name, "x": x, "y": y, "marker": {"color": colour}}
 
 
 def chart(traces: Sequence[Mapping[str, Any]], title: str, x_title: str, y_title: str, **layout: Any) -> Figure:
@@ -111,23 +118,37 @@ def sky_map(
     return {"data": [cells], "layout": {"title": {"text": title}, "polar": polar, "margin": margin, "height": 466}}
 
 
+def sky_dots(az_deg: Floats, el_deg: Floats, values: Floats, title: str, unit: str) -> Figure:
+    """Points on the sky, the lowest values darkest. With no value known they are all of one colour."""
+    marker: dict[str, Any] = {"size": 4, "color": RESIDUAL}
+    if np.isfinite(values).any():
+        bar = {"title": {"text": unit, "side": "bottom"}, **_BAR_BELOW}
+        marker |= {"color": values, "colorscale": "Viridis", "colorbar": bar}
+    points = {"type": "scatterpolar", "mode": "markers", "theta": az_deg, "r": 90 - el_deg, "marker": marker}
+    layout = {"title": {"text": title}, "polar": _sky_axes(el_deg.min(initial=0.0)), "showlegend": False}
+    margin = {"l": 42, "r": 42, "t": 64, "b": 100}
+    return {"data": [points | {"hoverinfo": "skip"}], "layout": layout | {"margin": margin, "height": 560}}
+
+
 def as_json(value: Any) -> Any:
     """A figure, or a part of one, as data that `json.dumps` takes and plotly draws.
 
     Plotly reads some HTML in labels, so all text is escaped but `Markup` and hover templates, which must never
     hold users' text.
     """
-    if isinstance(value, Mapping):
+    if isinstance(value, str):
+        return value if isinstance(value, Markup) else html.escape(value, quote=False)
+    if isinstance(value, int):
+        return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, dict | Mapping):  # the test for a dict is far quicker
         return {key: inner if key == "hovertemplate" else as_json(inner) for key, inner in value.items()}
     if isinstance(value, np.ndarray):
         return _array_as_json(value)
     if isinstance(value, list | tuple):
         return [as_json(inner) for inner in value]
-    if isinstance(value, str):
-        return value if isinstance(value, Markup) else html.escape(value, quote=False)
-    if isinstance(value, np.generic):
-        return as_json(value.item())
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return as_json(value.item()) if isinstance(value, np.generic) else value
 
 
 def _array_as_json(array: np.ndarray[Any, Any]) -> Any:

@@ -9,7 +9,7 @@ function showChoice(section, choices) {
   });
   const row = section.querySelector(".figures");
   [...row.children].forEach((element) => Plotly.purge(element));
-  row.replaceChildren(...left[0].figures.map(() => document.createElement("div")));
+  row.replaceChildren(...left[0].figures.map(({ wide }) => Object.assign(document.createElement("div"), { className: wide ? "wide" : "" })));
   return Promise.all(left[0].figures.map((figure, n) => drawFigure(row.children[n], structuredClone(figure))));
 }
 

@@ -37,6 +37,11 @@ class Report:
         """The findings in plain words, set large."""
         self._blocks.append({"kind": "sentences", "items": list(sentences)})
 
+    def opening(self, sentences: Iterable[str], picture: Figure) -> None:
+        """The first screen: the findings, of which the first is the verdict, beside a picture."""
+        choices = [{"key": (), "figures": as_json([picture])}]
+        self._blocks.append({"kind": "opening", "items": list(sentences), "labels": (), "choices": choices})
+
     def banner(self, text: str) -> None:
         """A caution that the reader must not miss."""
         self._blocks.append({"kind": "banner", "text": text})
@@ -54,7 +59,7 @@ class Report:
             self._blocks.append({"kind": "notes", "items": items})
 
     def figure(self, *figures: Figure) -> None:
-        """Figures side by side."""
+        """Figures side by side. One that has the key `wide` gets a row of its own."""
         self.chooser((), {(): figures})
 
     def chooser(self, labels: Sequence[str], choices: Mapping[tuple[str, ...], Sequence[Figure]]) -> None:
@@ -66,7 +71,7 @@ class Report:
     def write(self, path: Path) -> None:
         templates = jinja2.Environment(loader=jinja2.FileSystemLoader(ASSETS), autoescape=True, trim_blocks=True)
         templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-        has_figures = any(block["kind"] == "figures" for block in self._blocks)
+        has_figures = any("choices" in block for block in self._blocks)
         scripts = [plotly_script(), ASSETS / "plots.js", ASSETS / "report.js"] if has_figures else []
         page = templates.get_template("report.html").render(
             title=self._title,

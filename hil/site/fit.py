@@ -1,4 +1,4 @@
-"""The work of `mustard fit`: from recorded files to a site file and its calibration."""
+"""The work of `mustard fit`: from recorded files to a site file, its calibration and a report."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +10,7 @@ from hil.output.files import Outputs
 from hil.output.provenance import scenario_files
 from hil.recording.loading import load_base, load_recording
 from hil.site.findings import show_findings
+from hil.site.report import write_report
 from hil.site.site_file import SiteFile
 from mustard.calibration.fitting import fit_site
 from mustard.errors import InputError, Remarks
@@ -33,6 +34,7 @@ def fit_files(
     given = load_scenario(scenario_name or {"format": 1})
     with Outputs([*paths, *base_paths, *nav, *scenario_files(scenario_name or None, given)]) as outputs:
         site = SiteFile(outputs, output)
+        staged_report = site.report_path and outputs.claim(site.report_path)
         recording = load_recording(paths, nav, given, systems, date)
         if recording.away.all():
             raise InputError(
@@ -46,6 +48,9 @@ def fit_files(
         with progress("Fitting") as advance, threadpool_limits(1, "blas"):
             fit = fit_site(recording.scenario, recording.observations, recording.orbits, recording.poses, advance, base)
         written = site.write(fit.scenario, fit.calibration)
+        if staged_report:
+            write_report(staged_report, fit, given, [*recording.remarks, *remarks, *fit.remarks])
+            written.append(f"Report: {site.report_path}")
     warn(fit.remarks)
     show_findings(fit, given)
     say("\n".join(["", *written]))

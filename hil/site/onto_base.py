@@ -4,6 +4,7 @@ import numpy as np
 
 from hil.output.console import progress, say, show_table, warn
 from hil.recording.loading import Recording
+from hil.site.outcome import CHANGE_HEADER, change_cells
 from mustard.arrays import Bools
 from mustard.correction.corrections import Corrections
 from mustard.delivery.onto_base import Added, RoverErrors, Transfer
@@ -40,14 +41,13 @@ def added_errors(
 
 def show_added(base: Observations, added: Added) -> None:
     names, signal = base.signals
-    total, changed, dropped, code_m2, carrier_m2 = (
-        np.bincount(signal, weights, len(names))
-        for weights in (None, np.isfinite(added.code_m), added.dropped, *np.nan_to_num(added[:2]) ** 2)
-    )
-    code_m, carrier_m = np.sqrt(np.array([code_m2, carrier_m2]) / np.maximum(changed, 1))
-    counts = np.array([total, changed, dropped], np.int64).T
+    counts = [
+        np.bincount(signal[rows], minlength=len(names)) for rows in (..., np.isfinite(added.code_m), added.dropped)
+    ]
+    changes = change_cells(signal, len(names), added.code_m, added.carrier_m)
     show_table(
-        ("base's signal", "observations", "changed", "dropped", "code RMS (m)", "carrier RMS (mm)"),
-        ((name, *counts[n], f"{code_m[n]:.3f}", f"{1000 * carrier_m[n]:.1f}") for n, name in enumerate(names)),
+        ("base's signal", "samples", "changed", "dropped", *CHANGE_HEADER),
+        ((name, *(one[n] for one in counts), *changes[n]) for n, name in enumerate(names)),
     )
+    say("A change is the RMS of what was added; a dash means that nothing was.")
     say("Use this base with the rover's original file, and with no other rover.")

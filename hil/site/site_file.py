@@ -29,6 +29,11 @@ class SiteFile:
         self._staged = outputs.claim(self.path, named=path is not None or _was_fitted(_text_of(self.path)))
         self._real = Path(os.path.realpath(self.path)) if self.path.is_symlink() else self.path
 
+    @property
+    def report_path(self) -> Path | None:
+        """Beside the site file, unless that is a device."""
+        return self._real.with_suffix(".report.html") if has_folder(self.path) else None
+
     def write(self, scenario: Scenario, calibration: Calibration) -> list[str]:
         """Returns what to tell the user once the files are in place."""
         said, stored = [f"Wrote {self.path}, with no calibration: that needs a folder to lie in."], None

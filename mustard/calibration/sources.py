@@ -33,7 +33,7 @@ from mustard.calibration.template import (
 from mustard.calibration.training import Samples
 from mustard.correction.calibration import MIXES, ErrorModel, Weights
 from mustard.correction.cn0_model import Cn0Model
-from mustard.correction.neighbours import SKY_WINDOWS_DEG
+from mustard.correction.neighbours import SKY_WINDOWS_DEG, Sightlines
 from mustard.correction.repeat_model import RepeatModel, SkyMap, Tracks
 from mustard.signals import SIGNALS
 
@@ -48,7 +48,7 @@ _BORROWED_PERSISTENCE = 0.5
 _QUOTED_MASK_DEG = 10.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Outlook:
     """What each source should remove of one signal's MP variance above 10°, in percent."""
 
@@ -63,6 +63,14 @@ class Outlook:
     new_track: float
     """This and `same_track` are for all sources together."""
     same_track: float
+    lines: Sightlines
+    observed_m: Floats
+    predicted_m: Floats
+    """Along the `lines`, by all sources as on a new track: no pass is predicted from itself."""
+
+    def rms_after_m(self, percent: float) -> float:
+        """What is left when that share of the variance goes."""
+        return float(self.rms_m * np.sqrt(1 - percent / 100))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +94,7 @@ class _Repeat:
     """The repeat term on top of one blend."""
 
     sky_weight: Floats
+    sky_term_m: Floats
     sky_share: float
     template_m: Floats
     template_share: float
@@ -204,6 +213,7 @@ def _repeat(
     remaining, has_no_fringes = np.mean(unmapped**2), target.is_whole and not repeats.share
     return _Repeat(
         sky_weight,
+        sky @ sky_weight * blend.sigma_m,
         float(np.clip((variance - remaining) / (variance + scatter), 0.0, 1.0)),
         filtered.values * blend.sigma_m + discount * blend.cn0_term_m,
         float(filtered.share * remaining / (remaining + scatter)),
@@ -217,5 +227,10 @@ def _outlook(samples: Samples, blends: list[_Blend], repeats: list[_Repeat]) -> 
     before, scene, cn0, both = (np.mean((blend.held_out_residual_m**2 + samples.scatter_m2)[high]) for blend in blends)
     alone, joined = repeats[0], repeats[-1]
     sky, new_track = before * (1 - alone.sky_share), both * (1 - joined.sky_share)
-    remaining = scene, cn0, sky, sky * (1 - alone.template_share), new_track, new_track * (1 - joined.template_share)
-    return Outlook(float(np.sqrt(before)), *(float(100 * (1 - variance / before)) for variance in remaining))
+    remaining = {"scene": scene, "cn0": cn0, "sky": sky, "repeat": sky * (1 - alone.template_share)}
+    remaining |= {"new_track": new_track, "same_track": new_track * (1 - joined.template_share)}
+    shares = {name: float(100 * (1 - variance / before)) for name, variance in remaining.items()}
+    predicted_m = samples.error_m - blends[-1].held_out_residual_m + joined.sky_term_m
+    return Outlook(
+        float(np.sqrt(before)), **shares, lines=samples.lines, observed_m=samples.error_m, predicted_m=predicted_m
+    )

@@ -21,7 +21,13 @@ def test_the_report_draws_offline_and_users_text_stays_text(page, tmp_path):
     assert page.locator("img, b").count() == 0
     assert "Code multipath and noise are" in page.inner_text(".findings")
     assert "GPS L2 P(Y) (G2W)" in page.locator("table").first.inner_text()
-    maps, profiles, passes, reflectors = page.locator(".chooser").all()
+    first, _, tracked, maps, profiles, passes, reflectors = page.locator(".chooser").all()
+    for part in (first, page.locator(".findings p").first):
+        box = part.bounding_box()
+        assert box["y"] + box["height"] < 900
+    assert first.locator(".barlayer path").count() > 50
+    titles = ["Tracks on the sky", "C/N0 against elevation", "Availability and slips"]
+    assert tracked.locator(".gtitle").all_text_contents() == titles
     assert maps.locator(".gtitle").all_text_contents() == ["Observed RMS", "Predicted RMS", "Residual RMS"]
     assert maps.locator(".barlayer path").count() > 100
     assert profiles.locator(".gtitle").first.text_content() == "RMS against elevation"

@@ -57,6 +57,9 @@ def test_geostationary_and_single_band_satellites_are_reported_apart(esbc):
     assert summary["signals"]["C2I"]["partners"]["C23"] == "none"
     assert summary["signals"]["C2I"]["single_band"]["samples"] > 5000
     assert "S1C" in set(summary["signals"]) - set(summary["all_signals"]["signals"])
+    words = " ".join(sentences(summary))
+    assert "not counted above: SBAS L1 C/A (S1C) at 2.8" in words
+    assert "QZSS was observed, but gave no arc above 10°" in words
 
 
 def test_esbc_shows_its_reflector_and_a_full_days_report_is_small(esbc):

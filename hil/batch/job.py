@@ -6,9 +6,10 @@ from functools import partial
 from pathlib import Path
 
 from hil.batch.days import station_days
-from hil.batch.index import INDEX_FILES, faults, ranked, ranking_table, write_index
+from hil.batch.index import INDEX_FILES, faults, ranked, ranking_table, tally, write_index
 from hil.batch.inventory import find_files, take_inventory
 from hil.batch.runner import run_days
+from hil.batch.sites import match_sites, site_files
 from hil.compare.job import Job
 from hil.output import console
 from hil.output.files import Outputs
@@ -22,13 +23,17 @@ from mustard.signals import systems_named
 _ROWS_SHOWN = 20
 
 
-def run_batch(sources: Sequence[Path], template: Job, cluster: str | None, jobs: int | None) -> None:
+def run_batch(
+    sources: Sequence[Path], template: Job, cluster: str | None, jobs: int | None, sites_folder: Path | None = None
+) -> None:
     """Compare each station-day found in `sources`, with the options and below the folder of `template`."""
     folder, template = template.folder, _for_workers(template)
     mapper = partial(ordered_map, cluster=cluster, jobs=jobs)
-    paths = find_files(sources, folder)
-    scenario = load_scenario(template.scenario) if template.scenario else None
-    with Outputs([*paths, *scenario_files(template.scenario, scenario)]) as outputs:
+    offered = site_files(sites_folder) if sites_folder else []
+    names = filter(None, [template.scenario, *map(str, offered)])
+    scenes = {path.resolve() for name in names for path in scenario_files(name, load_scenario(name))}
+    paths = [path for path in find_files(sources, folder) if path.resolve() not in scenes]
+    with Outputs([*paths, *scenes]) as outputs:
         staged = outputs.claim_in(folder, *INDEX_FILES)
         store = folder / ".files.json"
         outputs.claim(store)  # only to check it: the inventory writes it by itself, so that it outlasts a failure
@@ -40,11 +45,15 @@ def run_batch(sources: Sequence[Path], template: Job, cluster: str | None, jobs:
             raise InputError(
                 f"none of the {len(paths)} files in {', '.join(map(str, sources))} holds observations{example}"
             )
+        stations = sorted({day.station for day in days})
+        sites = match_sites(stations, offered)
+        unmatched = [f"{station} has no site file" for station in stations if offered and station not in sites]
+        unmatched += [f"{path.name} names no station" for path in offered if path not in sites.values()]
         with console.progress("Comparing") as advance:
-            outcomes = run_days(days, template, mapper, advance)
-        write_index(staged, outcomes, entries, f"Code multipath and noise {template.selection}")
+            outcomes = run_days(days, template, sites, mapper, advance)
+        write_index(staged, outcomes, entries, template, unmatched)
 
-    problems = faults(outcomes, entries)
+    problems = faults(outcomes, entries) + unmatched
     more = [f"the index lists {len(problems) - _ROWS_SHOWN} more"] if len(problems) > _ROWS_SHOWN else []
     console.warn(problems[:_ROWS_SHOWN] + more)
     ranking = ranked(outcomes)
@@ -52,10 +61,7 @@ def run_batch(sources: Sequence[Path], template: Job, cluster: str | None, jobs:
         raise InputError(f"none of the {len(days)} station-days could be analysed")
     header, rows = ranking_table(ranking)
     console.show_table(header, rows[:_ROWS_SHOWN])
-    reused = sum(outcome.reused for outcome in outcomes)
-    console.say(
-        f"\n{len(ranking) - reused} analysed, {reused} kept from an earlier run, {len(days) - len(ranking)} failed."
-    )
+    console.say(f"\n{tally(outcomes, entries)}")
     console.say(f"Index: {folder / 'index.html'}")
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -25,14 +25,24 @@ class Outcome:
     reused: bool = False
 
 
-def run_days(days: list[StationDay], template: Job, mapper: Mapper, advance: Callable[[float], None]) -> list[Outcome]:
-    """An outcome for each day. `template` gives the options, and the folder below which the days' folders lie."""
-    scenario = load_scenario(template.scenario) if template.scenario else None
-    basis = [release(), scenario.model_dump() if scenario else {}, list(map(stamp_of, scenario_files(None, scenario)))]
+def run_days(
+    days: list[StationDay], template: Job, sites: Mapping[str, Path], mapper: Mapper, advance: Callable[[float], None]
+) -> list[Outcome]:
+    """An outcome for each day. `template` gives the options, and the folder below which the days' folders lie.
+
+    A station's file among `sites` takes the place of the template's scenario.
+    """
+    bases = {name: _basis(name) for name in (template.scenario, *map(str, sites.values()))}
     outcomes, pending = {}, {}
     for day in days:
         job = replace(template, observations=day.observations, nav=day.nav, folder=template.folder / day.folder)
-        inputs = basis, replace(job, folder=Path()), [stamp_of(path) for path in (*job.observations, *job.nav)]
+        if day.station in sites:
+            job = replace(job, scenario=str(sites[day.station]))
+        inputs = (
+            bases[job.scenario],
+            replace(job, folder=Path()),
+            [stamp_of(path) for path in (*job.observations, *job.nav)],
+        )
         stamp = hashlib.sha256(ascii(inputs).encode()).hexdigest()
         if summary := _finished(job, stamp):
             outcomes[day] = Outcome(day, summary, reused=True)
@@ -45,6 +55,12 @@ def run_days(days: list[StationDay], template: Job, mapper: Mapper, advance: Cal
         outcomes[day] = Outcome(day, summary, fault or ("" if summary else unseen))
         advance(done / len(pending))
     return [outcomes[day] for day in days]
+
+
+def _basis(name: str | None) -> list[object]:
+    """What a day's results rest on, beside its files and options."""
+    scenario = load_scenario(name) if name else None
+    return [release(), scenario.model_dump() if scenario else {}, list(map(stamp_of, scenario_files(None, scenario)))]
 
 
 def _finished(job: Job, stamp: str) -> Data | None:

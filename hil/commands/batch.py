@@ -11,6 +11,10 @@ from hil.commands.options import Cluster, Date, Mask, Nav, OutputFolder, Scenari
 Folders = Annotated[
     list[Path], typer.Argument(metavar="FOLDER...", help="Searched, with all below, for observation and orbit files.")
 ]
+Sites = Annotated[
+    Path | None,
+    typer.Option("--sites", metavar="FOLDER", help="Holds STATION.yaml for each station; the others get --scenario."),
+]
 Jobs = Annotated[
     int | None, typer.Option("--jobs", metavar="N", min=1, help="Local processes [default: one for each core].")
 ]
@@ -20,6 +24,7 @@ def batch(
     folders: Folders,
     nav: Nav = None,
     scenario: ScenarioOption = None,
+    sites: Sites = None,
     output: OutputFolder = None,
     mask: Mask = 10.0,
     max_elevation: MaxElevation = 90.0,
@@ -37,4 +42,4 @@ def batch(
 
     selection = Selection(mask, max_elevation, sector)
     template = Job((), (), output or Path("mustard-batch"), scenario, selection, systems, date, series)
-    run_batch([*folders, *(nav or ())], template, cluster, jobs)
+    run_batch([*folders, *(nav or ())], template, cluster, jobs, sites)

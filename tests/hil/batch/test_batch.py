@@ -1,16 +1,20 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 import time
+from base64 import b64decode
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 from hil.batch.days import station_days
 from hil.batch.inventory import examine
 from hil.batch.job import run_batch
+from hil.batch.sites import match_sites
 from hil.compare.job import Job
 from hil.compare.selection import Selection
 from mustard.errors import InputError
@@ -68,7 +72,8 @@ def test_days_are_found_ranked_and_not_stopped_by_bad_files(local):
     assert "orbits" in rows[-1]["fault"]
     assert summaries(folder)["CALM_2024-05-06"]["epochs"] == 240
     assert "broken.rnx.gz was skipped" in done.stderr
-    assert "4 analysed, 0 kept from an earlier run, 1 failed" in done.stdout
+    assert "4 analysed, 0 kept from an earlier run, 1 failed. Files skipped: 1." in done.stdout
+    assert "1 failed. Files skipped: 1." in (folder / "index.html").read_text("utf-8")
 
 
 def test_a_few_minutes_of_data_are_not_called_the_best_station(tmp_path):
@@ -112,6 +117,48 @@ def test_a_changed_scenario_is_run_again(archive, tmp_path):
         (row,) = batch(archive / "calm", tmp_path / "out", scenario=str(tmp_path / "scene.yaml"))
         removed.append(float(row["variance_removed_percent"]))
     assert removed[0] > 50 > 0 > removed[1]
+
+
+def test_each_station_gets_its_own_site_file(archive, tmp_path, capsys):
+    for name, height_m in (("calm", 3), ("BUSY", 4), ("GONE", 3)):
+        ground = f"{{shape: ground, height_m: -{height_m}, material: wet-ground}}"
+        (tmp_path / f"{name}.yaml").write_text(f"format: 1\nantenna: {{pattern: survey}}\nobjects: [{ground}]")
+    run_batch([archive], Job((), (), tmp_path / "out", series=False), None, 1, tmp_path)
+    removed = {row["station"]: row["variance_removed_percent"] for row in read_csv(tmp_path / "out" / "index.csv")}
+    assert float(removed["CALM"]) > 50 > 0 > float(removed["BUSY"])
+    assert removed["'" + HOSTILE] == ""
+    assert "GONE.yaml names no station" in capsys.readouterr().err
+
+
+def test_a_site_file_fits_the_long_or_short_name_but_no_other_monument_or_corrected_file(tmp_path):
+    paths = [tmp_path / name for name in ("esbc.yaml", "NYA100NOR.yaml")]
+    stations = "ESBC00DNK", "NYA1", "NYA101NOR", "ESBC00DNK (corrected)"
+    assert match_sites(stations, paths) == {"ESBC00DNK": paths[0], "NYA1": paths[1]}
+    with pytest.raises(InputError, match="both fit"):
+        match_sites(["ESBC"], [*paths, tmp_path / "ESBC.yml"])
+
+
+def test_a_station_that_gets_worse_shows_so_by_signal_and_sector(tmp_path):
+    for day, noise in enumerate((2, 2, 8)):
+        save(tmp_path / "in", *simulate(scene(), noise=noise, start_s=START_S + day * DAY_S, marker="A")[:2], f"{day}")
+    batch(tmp_path / "in", tmp_path / "out", series=False)
+    text = (tmp_path / "out" / "index.html").read_text("utf-8")
+    choices = json.loads(re.search(r'<script type="application/json">(.*?)</script>', text)[1])
+    trend, sectors = next(one["figures"] for one in choices if one["key"] == ["A", "G1C", "MP against its median"])
+    percent = np.frombuffer(b64decode(trend["data"][0]["y"]["bdata"]), "<f4")
+    rms_m = np.array([one["signals"]["G1C"]["mp_rms_m"] for _, one in sorted(summaries(tmp_path / "out").items())])
+    assert percent == pytest.approx(100 * (rms_m / np.median(rms_m) - 1), abs=0.2)
+    assert set(sectors["data"][1]["x"]) == {"2024-05-08"}
+    assert "the multipath went from" in text
+
+
+def test_equal_stations_are_not_told_apart_and_a_system_without_orbits_is_not_counted_as_used(tmp_path, capsys):
+    for marker in "AB":
+        observations, ephemerides, _ = simulate(scene(), 80, marker=marker, signals=("G1C", "G2W", "E1C", "E5Q"))
+        save(tmp_path / "in", observations, [one for one in ephemerides if one.satellite[0] == "E"], marker)
+    assert [row["systems"] for row in batch(tmp_path / "in", tmp_path / "out")] == ["E", "E"]
+    assert " of E" in capsys.readouterr().out
+    assert "The multipath of each of the 2 station-days is" in (tmp_path / "out" / "index.html").read_text("utf-8")
 
 
 def test_receivers_without_a_marker_are_not_merged(tmp_path):

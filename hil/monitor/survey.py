@@ -8,8 +8,10 @@ import numpy as np
 
 from drivers.messages.types import SatelliteView
 from drivers.transport.base import Condition
+from hil.live.engine import EpochResult
 from hil.live.service import Service
 from hil.monitor.reception import LinkRow, Reception, assess, assess_strengths, numbers
+from hil.monitor.trends import Trends, trends_of
 from hil.monitor.window import MASK_DEG, Measured, Window
 from mustard.gpstime import to_datetime64
 
@@ -60,7 +62,8 @@ class Survey:
     def __init__(self, service: Service) -> None:
         self._service, self.window = service, Window(service.orbits)
         self._strengths, self._rhythm = Strengths(), service.journal.rhythm
-        service.subscribe(self.window.add)
+        self._has_moved = False
+        service.subscribe(self._note_epoch)
         service.subscribe_to_views(self._strengths.add)
         self._lock = threading.Lock()
         self._revision, self._rested_at = 0, 0.0
@@ -106,6 +109,16 @@ class Survey:
             numbers(measured.observed_m[rows], 4),
             numbers(measured.predicted_m[rows], 4),
         )
+
+    def trends(self) -> Trends:
+        self._update(fresh=False)
+        engine = self._service.engine
+        is_vehicle = self._has_moved or engine.motion.follows_course or bool(engine.poses.sources.attitudes)
+        return trends_of(measured, is_vehicle) if (measured := self._measured) else Trends(is_vehicle)
+
+    def _note_epoch(self, result: EpochResult) -> None:
+        self.window.add(result)
+        self._has_moved |= self._service.engine.moves
 
     def _update(self, fresh: bool) -> None:
         with self._lock:

@@ -36,6 +36,8 @@ class Measured:
     group: Ints
     single_band: Bools
     """The code has no second carrier, so its series is code minus carrier less a trend."""
+    position_ecef_m: Floats
+    """By epoch."""
 
 
 class _Sample(NamedTuple):
@@ -90,7 +92,8 @@ class Window:
             return None
         observations = joined_epochs(epochs)
         az_deg, el_deg, code_m, carrier_m, blocked = np.concatenate([one.beside for one in samples], axis=1)
-        pace = pace_of(observations.times_s, np.array([sample.position_ecef_m for sample in samples]))
+        position_ecef_m = np.array([sample.position_ecef_m for sample in samples])
+        pace = pace_of(observations.times_s, position_ecef_m)
         conditions = Conditions.of(observations, self._classes, pace)
         give_way()
         measurement = measure(observations, el_deg, ~(el_deg < MASK_DEG), conditions)
@@ -98,8 +101,9 @@ class Window:
         found = measurement.code
         single_band = (found.own_row >= 0) & (found.partner_row < 0)
         predicted_m = found.of(code_m, np.nan_to_num(carrier_m))
+        group = measurement.code_group
         return Measured(
-            observations, az_deg, el_deg, blocked > 0, found.mp_m, predicted_m, measurement.code_group, single_band
+            observations, az_deg, el_deg, blocked > 0, found.mp_m, predicted_m, group, single_band, position_ecef_m
         )
 
     def _time_s(self, index: int) -> float:

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from hil.pages.camera import framed
 from hil.pages.figures import Figure
+from mustard import frames
 from mustard.arrays import Bools, Floats, Ints
 from mustard.maps.scenery import Scenery
 from mustard.scenario.model import Scenario
@@ -28,6 +30,11 @@ _FLOOR_COLOUR = "#e3e6d5"
 _MOST_NAMED_OBJECTS = 40
 _MOST_RAYS_OF_A_KIND = 400
 _MAP_REACH_M = 100.0
+_PANEL_RATIO = 1.4
+_ROOM_FOR_RAYS = 0.3
+"""Of the reach, beside and above the antenna."""
+_AROUND = np.array([(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1)])
+_SAME_WAY = np.cos(np.radians(20.0))
 
 
 def _floor_depth_m(body: SceneObject, antenna_m: Floats) -> float | None:
@@ -124,26 +131,55 @@ def ray_traces(scenario: Scenario, paths: Paths, reach_m: float, keep: Bools | N
     return traces
 
 
-def scene_layout(scenario: Scenario, reach_m: float, objects: Sequence[Trace]) -> dict[str, Any]:
-    """Equal scales on fixed axes, so that the view holds still as the rays change."""
-    centre_m = np.array(scenario.antenna.position_m)
-    low_m, high_m = centre_m - reach_m, centre_m + reach_m
-    heights_m = np.concatenate([trace["z"] for trace in objects])
-    low_m[2] = max(low_m[2], np.nanmin(heights_m) - 0.02 * reach_m)
-    high_m[2] = min(high_m[2], max(np.nanmax(heights_m), centre_m[2] + 0.7 * reach_m))
-    axes = {
-        f"{axis}axis": {"title": {"text": f"{axis} (m)"}, "range": [float(low), float(high)], "showspikes": False}
-        for axis, low, high in zip("xyz", low_m, high_m, strict=True)
-    }
-    ratio = dict(zip("xyz", (0.75 * (high_m - low_m) / reach_m).tolist(), strict=True))
-    back = max(1.0, 0.88 + 0.24 * ratio["z"])  # far enough for a tall scene to fit
-    camera = {"eye": {"x": 1.05 * back, "y": -1.85 * back, "z": 0.95 * back}, "center": {"x": 0, "y": 0, "z": -0.25}}
-    return {
-        "scene": axes | {"aspectmode": "manual", "aspectratio": ratio, "camera": camera},
-        "margin": {"l": 0, "r": 0, "t": 40, "b": 0},
+def scene_view(
+    scenario: Scenario,
+    reach_m: float,
+    objects: Sequence[Trace],
+    local_from_scene: Floats | None = None,
+    panel_ratio: float = _PANEL_RATIO,
+) -> Figure:
+    """The objects, framed. The frame takes no notice of rays, so that the view holds still as they change."""
+    antenna_m = np.array(scenario.antenna.position_m)
+    box_m = antenna_m + reach_m * np.array([[-1.0], [1.0]])
+    subject_m, floor_m = [antenna_m + _ROOM_FOR_RAYS * reach_m * _AROUND], np.inf
+    for trace in objects:
+        points_m = np.column_stack([trace[axis] for axis in "xyz"])
+        points_m = points_m[np.isfinite(points_m).all(axis=1)]
+        if trace.get("meta") == "floor":
+            floor_m = min(floor_m, points_m[:, 2].min(initial=np.inf))
+        else:
+            subject_m.append(np.clip(points_m, box_m[0], box_m[1]) if trace["type"] == "mesh3d" else points_m)
+    if np.isfinite(floor_m):
+        # With nothing but a floor, the bounces on it are what there is to see.
+        spread = _ROOM_FOR_RAYS if len(objects) > 2 else 2 * _ROOM_FOR_RAYS
+        subject_m.append(antenna_m + spread * reach_m * _AROUND[:-1] + (0, 0, max(floor_m, box_m[0, 2]) - antenna_m[2]))
+    figure = framed(objects, np.vstack(subject_m), box_m, _arrows(scenario, local_from_scene), panel_ratio)
+    figure["layout"] |= {
+        "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
         "legend": {"orientation": "h", "x": 0.5, "xanchor": "center", "y": 0.0, "yanchor": "top"},
         "uirevision": "scene",
+        "height": 560,
     }
+    return figure
+
+
+def _arrows(scenario: Scenario, local_from_scene: Floats | None) -> dict[str, Floats]:
+    """North, if the pose or the scenario tells where it is, and the platform's forward axis if that is another way."""
+    forward = np.array([0.0, 1.0, 0.0])
+    turn = _stated_turn(scenario) if local_from_scene is None else local_from_scene
+    if turn is None or not np.isfinite(turn).all():
+        return {"forward": forward}
+    return {"N": turn[1]} | ({"forward": forward} if turn[1] @ forward < _SAME_WAY else {})
+
+
+def _stated_turn(scenario: Scenario) -> Floats | None:
+    position, attitude = scenario.platform.position, scenario.platform.attitude
+    if isinstance(attitude, str):
+        travels = not isinstance(position, str) and (position.orbit or position.tle or position.trajectory)
+        return np.eye(3) if attitude == "level" or (attitude == "auto" and not travels) else None
+    if attitude.table or attitude.relative_to != "level":
+        return None
+    return frames.local_from_scene(attitude.heading_deg, attitude.pitch_deg, attitude.roll_deg)
 
 
 def scene_figure(
@@ -153,16 +189,24 @@ def scene_figure(
     placements: Floats | None = None,
     most_reach_m: float = np.inf,
     scenery: Scenery | None = None,
+    local_from_scene: Floats | None = None,
+    points: Sequence[Trace] = (),
 ) -> Figure:
-    """With no rays to lead the eye to the antenna, a label points to it through whatever stands in front."""
+    """With no rays to lead the eye to the antenna, a label points to it through whatever stands in front.
+
+    `points` are more traces to be kept in the frame.
+    """
     reach_m = min(view_reach_m(scenario, placements), most_reach_m)
     objects = object_traces(scenario, reach_m, placements, scenery)
-    rays = ray_traces(scenario, paths, reach_m) if paths else []
-    layout: dict[str, Any] = scene_layout(scenario, reach_m, objects) | {"title": {"text": title}, "height": 560}
-    if not rays:
+    figure = scene_view(scenario, reach_m, [*objects, *points], local_from_scene)
+    layout = figure["layout"]
+    layout["title"], layout["margin"]["t"] = {"text": title}, 40 * bool(title)
+    if paths:
+        figure["data"] += ray_traces(scenario, paths, reach_m)
+    else:
         label = {"text": "antenna", "ax": -60, "ay": -70, "arrowwidth": 1, "bgcolor": "rgba(255, 255, 255, 0.8)"}
-        layout["scene"]["annotations"] = [label | dict(zip("xyz", scenario.antenna.position_m, strict=True))]
-    return {"data": objects + rays, "layout": layout}
+        layout["scene"]["annotations"].append(label | dict(zip("xyz", scenario.antenna.position_m, strict=True)))
+    return figure
 
 
 def _coordinates(points_m: Floats) -> Trace:

@@ -89,23 +89,25 @@ def _sentences(scene: Scene, whole: Scatter) -> list[str]:
 
 def _write_report(path: Path, scene: Scene, found: PolarMap, time_s: float, cell_deg: float) -> None:
     motion = scene.predictor.motion
-    placements = motion.placements(motion.poses(time_s))
+    poses = motion.poses(time_s)
+    placements = motion.placements(poses)
     moment = "" if placements is None else f", with the scene as it stands at {gpstime.iso(time_s)[:19]} GPS time"
     report = scene.report(
         "Sky map", f"Cells of {cell_deg:g}° in scene axes{moment}; before any smoothing in the receiver."
     )
     report.sentences(_sentences(scene, found.whole))
     scene.caution(report)
-    report.table(*_table(found.whole))
+    report.chooser(["Signal", "Colour by"], maps(found, scene.predictor.scenery.part_names))
     report.heading(
-        "Error by direction",
+        "Reading the maps",
         "Seen from above: +z at the centre, +y (forward, or north) at the top. Grey is blocked, or too weak to track. "
         f"Where a fringe spans fewer than {CELLS_IN_A_FRINGE:g} cells, the map shows the RMS over the fringes, in "
         "green; a smaller --cell resolves more of them.",
     )
-    report.chooser(["Signal", "Colour by"], maps(found, scene.predictor.scenery.part_names))
+    report.table(*_table(found.whole))
     report.heading("The scene")
     placed = None if placements is None else placements[0]
-    report.figure(scene_figure(scene.scenario, "", placements=placed, scenery=scene.predictor.scenery))
+    scenery, turn = scene.predictor.scenery, poses.local_from_scene[0]
+    report.figure(scene_figure(scene.scenario, "", placements=placed, scenery=scenery, local_from_scene=turn))
     report.notes(scene.notes())
     report.write(path)

@@ -180,6 +180,9 @@ def write_report(path: Path, study: Study, ranking: Ranking) -> None:
     scene.caution(report)
     for caution in ranking.cautions():
         report.banner(f"Beyond the range of the theory: {caution}.")
+    if ranking.scored:
+        charts = [_against(name, ranking) for name in ranking.varied]
+        report.figure(*charts or [_in_the_scene(study, ranking.scored, ranking.quantity)])
     over, unsolved = (
         ("epochs", ", or if its epoch has no position") if observable.of_position else ("satellites in view", "")
     )
@@ -193,15 +196,11 @@ def write_report(path: Path, study: Study, ranking: Ranking) -> None:
     report.table(*ranking_table(ranking, _ROWS_SHOWN))
     if ranking.requirement:
         ranking.requirement.add_to(report)
-    scored = ranking.scored
-    if scored and ranking.varied:
-        report.heading("What matters", "Each dot is a candidate; the line joins the best at each value.")
-        report.figure(*(_against(name, ranking) for name in ranking.varied))
-    if scored:
+    if ranking.scored and ranking.varied:
         report.heading(
             "The candidates in the scene", "Each position has the colour of its best score. Drag to turn it."
         )
-        report.figure(_in_the_scene(study, scored, ranking.quantity))
+        report.figure(_in_the_scene(study, ranking.scored, ranking.quantity))
     report.notes(scene.notes())
     report.write(path)
 
@@ -219,20 +218,22 @@ def _against(name: str, ranking: Ranking) -> Figure:
     every = dots("candidate", *columns(ranking.scores_by(name)), marker=marker)
     envelope = line("best", *columns(ranking.best_by(name).items()), PREDICTED, mode="lines+markers")
     return chart(
-        [every, envelope], "", _TITLES[name], f"score ({quantity.unit})", showlegend=False, height=320, margin={"t": 20}
+        [every, envelope],
+        "The candidates, and the best at each value",
+        _TITLES[name],
+        f"score ({quantity.unit})",
+        showlegend=False,
+        height=320,
     )
 
 
 def _in_the_scene(study: Study, scored: list[Assessment], quantity: Quantity) -> Figure:
-    placements = study.scene.predictor.motion.placements(study.view.sky.poses.select(study.view.sky.epoch[:1]))
+    predictor, poses = study.scene.predictor, study.view.sky.poses.select(study.view.sky.epoch[:1])
+    placements = predictor.motion.placements(poses)
     best = {one.antenna.position_m: one.score * quantity.scale for one in reversed(scored)}
     spread_m = np.abs(np.subtract(list(best), study.scene.scenario.antenna.position_m)).max()
     placed = None if placements is None else placements[0]
     reach_m = max(3.0 * spread_m, _LEAST_REACH_M)
-    figure = scene_figure(study.scene.scenario, "", None, placed, reach_m, study.scene.predictor.scenery)
-    for trace in figure["data"]:
-        if trace["type"] == "mesh3d" and trace.get("meta") != "floor":
-            trace["opacity"] = 0.55
     marker = {"size": 5, "color": np.array(list(best.values())), "colorscale": _BEST_TO_WORST}
     marker["colorbar"] = {
         "title": {"text": f"score ({quantity.unit})"},
@@ -243,11 +244,10 @@ def _in_the_scene(study: Study, scored: list[Assessment], quantity: Quantity) ->
     }
     trace = {"type": "scatter3d", "mode": "markers", "name": "candidates", "marker": marker, "showlegend": False}
     trace["hovertemplate"] = "%{x}, %{y}, %{z}: %{marker.color:.3g}<extra></extra>"
-    coordinates = dict(zip("xyz", np.transpose(list(best)), strict=True))
-    figure["data"].append(trace | coordinates)
-    layout = figure["layout"]["scene"]
-    for axis, values in coordinates.items():
-        low, high = layout[f"{axis}axis"]["range"]
-        layout[f"{axis}axis"]["range"] = wider = [min(low, values.min() - 0.5), max(high, values.max() + 0.5)]
-        layout["aspectratio"][axis] *= (wider[1] - wider[0]) / (high - low)
+    points = [trace | dict(zip("xyz", np.transpose(list(best)), strict=True))]
+    turn = poses.local_from_scene[0]
+    figure = scene_figure(predictor.scenario, "", None, placed, reach_m, predictor.scenery, turn, points)
+    for drawn in figure["data"]:
+        if drawn["type"] == "mesh3d" and drawn.get("meta") != "floor":
+            drawn["opacity"] = 0.55
     return figure

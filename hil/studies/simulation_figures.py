@@ -71,11 +71,9 @@ def scenes(predictor: Predictor, view: View, signal: str) -> Choices:
         level_db = np.where(keep, -np.inf, ray_gains_db(predictor, paths, SIGNALS[signal].centre_hz)[1])
         strongest = np.argsort(-level_db)[:_MOST_INDIRECT_RAYS]
         keep[strongest[level_db[strongest] > _FAINTEST_DB]] = True
-        layout = scene.scene_layout(scenario, reach_m, objects) | {"height": 600}
-        rays = scene.ray_traces(scenario, paths, reach_m, keep)
-        choices[(gpstime.iso(poses.times_s[0]).removesuffix(".000").replace("T", " "),)] = [
-            {"data": objects + rays, "layout": layout}
-        ]
+        figure = scene.scene_view(scenario, reach_m, objects, poses.local_from_scene[0])
+        figure["data"] += scene.ray_traces(scenario, paths, reach_m, keep)
+        choices[(gpstime.iso(poses.times_s[0]).removesuffix(".000").replace("T", " "),)] = [figure]
         if sum(len(trace.get("i", ())) for trace in objects) > _MOST_TRIANGLES_REPEATED:
             break
     return choices

@@ -17,7 +17,10 @@ from hil.live.service import Service
 from hil.live.status import Status
 from hil.monitor.reception import Reception
 from hil.monitor.survey import Series, Survey
+from hil.monitor.trends import Trends
+from hil.pages.figures import Figure, as_json
 from hil.station.history import History, read_history
+from hil.station.history_figures import history_figures
 from hil.station.keeper import Keeper
 from hil.web import given_pose, metrics
 from hil.web.epochs import EpochReport, epoch_json
@@ -123,6 +126,11 @@ def _add_views(app: FastAPI, service: Service, survey: Survey, keeper: Keeper | 
         """Observed and predicted multipath of one link, such as `G05` and `G1C`, against time."""
         return survey.series(satellite.upper(), signal.upper())
 
+    @app.get("/api/trends")
+    def trends() -> Trends:
+        """Satellites, C/N0, multipath and the antenna's position at the epochs of the last 15 minutes."""
+        return survey.trends()
+
     @app.get("/api/history")
     def history(days: Annotated[int, Query(ge=1)] = 366, signal: str = "") -> History:
         """With `--station`: the latest days by signal and by sector, the site's changes, and the calibrations.
@@ -130,6 +138,11 @@ def _add_views(app: FastAPI, service: Service, survey: Survey, keeper: Keeper | 
         The sectors are those of `signal`, such as `G1C`, or else of all signals together.
         """
         return read_history(keeper.ledger, days, signal.upper()) if keeper else History([], [], [], [], [])
+
+    @app.get("/api/history/plots")
+    def history_plots(days: Annotated[int, Query(ge=1)] = 366, signal: str = "") -> dict[str, list[Figure]]:
+        """For each quantity of that history, its trend and its map of days and sectors, as plotly figures."""
+        return dict(as_json(history_figures(history(days, signal), signal.upper())))
 
     @app.get("/api/scene")
     def scene() -> Drawing:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.live.service import Service
 from hil.pages.figures import as_json
-from hil.pages.scene import object_traces, ray_traces, scene_layout, view_reach_m
+from hil.pages.scene import object_traces, ray_traces, scene_view, view_reach_m
 from mustard.arrays import Floats
 from mustard.scenario.model import Scenario
 
@@ -44,10 +44,11 @@ class SceneView:
         placements = self._placements()
         corrector = self._service.engine.corrector
         traces = object_traces(scenario, self._reach_m, placements, corrector.predictor.scenery if corrector else None)
-        layout = scene_layout(scenario, self._reach_m, traces)
-        return Drawing(
-            as_json(traces), as_json(layout), moves=placements is not None or bool(scenario.maps and not corrector)
-        )
+        newest = self._service.newest
+        turn = newest.pose.poses.local_from_scene[0] if newest and newest.pose else None
+        figure = as_json(scene_view(scenario, self._reach_m, traces, turn, panel_ratio=1.0))
+        moves = placements is not None or bool(scenario.maps and not corrector)
+        return Drawing(figure["data"], figure["layout"], moves)
 
     def rays(self, satellite: str) -> Drawing:
         newest, corrector = self._service.newest, self._service.engine.corrector
@@ -60,7 +61,7 @@ class SceneView:
         count = len(paths.excess_m)
         note = f"{count} ray{'s' * (count != 1)} from {satellite}{', which is blocked' * bool(paths.blocked[0])}"
         traces = as_json(ray_traces(self._scenario, paths, self._reach_m))
-        return Drawing(traces, moves=self._placements() is not None, note=note)
+        return Drawing(traces, moves=self._service.engine.moves or self._placements() is not None, note=note)
 
     def _placements(self) -> Floats | None:
         newest = self._service.newest

@@ -33,3 +33,21 @@ def test_the_view_reaches_objects_where_they_are_placed():
     placements = np.eye(3, 4)[None]
     placements[0, 0, 3] = 38.0
     assert view_reach_m(scenario, placements) == pytest.approx(1.1 * 40.0)
+
+
+def labels_of(figure):
+    return {one["text"]: np.array([one[axis] for axis in "xyz"]) for one in figure["layout"]["scene"]["annotations"]}
+
+
+def test_north_is_to_the_left_of_a_platform_that_heads_east_and_the_bar_is_as_long_as_it_says():
+    box = {"shape": "box", "min_m": [1, 0, 0], "max_m": [30, 10, 5]}
+    figure = scene_figure(
+        load_scenario({"format": 1, "platform": {"attitude": {"heading_deg": 90}}, "objects": [box]}), ""
+    )
+    _, start, end, _, _, hub, tip, *_ = points_of(figure, "north and scale")
+    assert (tip - hub) / np.linalg.norm(tip - hub) == pytest.approx([-1, 0, 0], abs=1e-9)
+    assert set(labels_of(figure)) == {f"{np.linalg.norm(end - start):g} m", "N", "forward", "antenna"}
+
+
+def test_north_is_not_claimed_where_only_a_pose_could_tell():
+    assert "N" not in labels_of(scene_figure(load_scenario("spacecraft"), ""))

@@ -3,7 +3,7 @@
 import { byId, fixed, setList, setOptions, setTable, setTerms, setText } from "./elements.js";
 import { showHistory, watchHistoryChoices } from "./history.js";
 import { drawAttitude, drawDials, drawSky } from "./instruments.js";
-import { drawScene, drawSeries } from "./plots.js";
+import { drawScene, drawSeries, drawStrengths, drawTrack, drawTrends, followSizes } from "./plots.js";
 
 const REFRESH_MS = 1000;
 const PATIENCE_MS = 10000;
@@ -13,6 +13,7 @@ const chosen = { satellite: "", signal: "" };
 let stream = null;
 let scene = null;
 let drawnScene = "";
+let drawnTrends = "";
 let trainedUntil = null;
 let refreshSoon = () => {};
 
@@ -33,6 +34,13 @@ function showEpoch({ time, pose }) {
   setText("time", time ? `${time.replace("T", " ").slice(0, 21)} GPS` : "");
   setText("attitude-note", pose?.heading_deg == null ? "unknown" : "");
   drawAttitude(pose);
+  setText("place-note", pose?.lat_deg == null ? "unknown" : `source: ${pose.position_source}`);
+  setTerms("place", [
+    ["latitude", fixed(pose?.lat_deg, 8, "°")],
+    ["longitude", fixed(pose?.lon_deg, 8, "°")],
+    ["height", fixed(pose?.height_m, 3, " m")],
+    ...(pose?.horizontal_sigma_m ? [["horizontal sigma", fixed(pose.horizontal_sigma_m, 2, " m")]] : []),
+  ]);
   setTerms("pose", [
     ["heading", fixed(pose?.heading_deg, 1, "°")],
     ["pitch", fixed(pose?.pitch_deg, 1, "°")],
@@ -44,7 +52,13 @@ function showEpoch({ time, pose }) {
 function followEpochs() {
   if (stream && stream.readyState !== EventSource.CLOSED) return;
   stream = new EventSource(new URL("api/stream", location.origin + location.pathname));
-  stream.onmessage = (event) => showEpoch(JSON.parse(event.data));
+  let isHeard = false;
+  stream.onmessage = (event) => {
+    isHeard = true;
+    showEpoch(JSON.parse(event.data));
+  };
+  // The stream brings only the epochs to come.
+  stream.onopen = () => get("corrections").then((epoch) => isHeard || showEpoch(epoch), console.warn);
 }
 
 function positionText(position) {
@@ -60,13 +74,14 @@ function showStatus(status, reception) {
   setText("scenario", status.scenario ?? "no scenario");
   setText("source", source.address);
   setText("link", source.state, source.state === "receiving" ? "good" : "fair");
-  setText("grade", reception.grade, reception.grade);
+  setText("grade", reception.grade === "none" ? "no data" : reception.grade, reception.grade);
+  document.body.classList.toggle("stale", reception.grade === "none");
   setText("verdict", reception.verdict);
   setList("awaiting", [...status.awaiting, ...(position?.warnings ?? [])]);
   setText("position", positionText(position));
   setTerms("figures", [
     ["observed RMS", fixed(reception.observed_rms_m, 2, " m")],
-    ["less prediction", fixed(reception.residual_rms_m, 2, " m")],
+    ...(reception.residual_rms_m == null ? [] : [["after correction", fixed(reception.residual_rms_m, 2, " m")]]),
     ["epochs", epochs.received.toLocaleString("en")],
     ["delay, median", fixed(latency.p50, 1, " ms")],
     ...(calibration.state === "none" ? [] : [["calibration", calibration.state]]),
@@ -119,11 +134,23 @@ function settleChoice(tracks) {
 async function showScene() {
   const rays = await get("rays", { satellite: chosen.satellite });
   if (!scene || scene.moves || rays.moves) scene = await get("scene");
-  setText("scene-note", scene.traces.length ? rays.note : "none was given");
-  const drawing = JSON.stringify([scene.moves && scene, rays]);
+  byId("scene-card").hidden = !scene.traces.length;
+  setText("scene-note", rays.note);
+  const drawing = JSON.stringify([(scene.moves || rays.moves) && scene, rays]);
   if (drawing === drawnScene || byId("scene").matches(":active")) return;
   drawnScene = drawing;
   await drawScene(scene, rays);
+}
+
+// A base has its trends where a vehicle has its attitude.
+async function showTrends(tracks) {
+  const trends = await get("trends");
+  byId("attitude-card").hidden = !trends.is_vehicle;
+  byId("trends-card").hidden = trends.is_vehicle;
+  const drawing = JSON.stringify([trends.time.at(-1), trends.is_vehicle, tracks]);
+  if (drawing === drawnTrends) return;
+  drawnTrends = drawing;
+  await Promise.all([drawStrengths(tracks), drawTrack(trends), trends.is_vehicle || drawTrends(trends)]);
 }
 
 async function refresh() {
@@ -137,6 +164,7 @@ async function refresh() {
   const series = await get("series", chosen);
   setText("series-note", series.note);
   await drawSeries(series);
+  await showTrends(reception.tracks);
   await showScene();
   await showHistory(status.calibration, get);
 }
@@ -151,6 +179,7 @@ function showLoss() {
 }
 
 drawDials();
+followSizes();
 showEpoch({});
 watchHistoryChoices(() => refreshSoon());
 byId("satellite").addEventListener("change", (event) => choose(event.target.value));

@@ -5,7 +5,7 @@ import { byId, fixed, setText, svg } from "./elements.js";
 const RADIUS = 100;
 const WORST_RMS_M = 1.0;
 const RAMP = ["#5cc98f", "#e8b931", "#f0705f"];
-const UNMEASURED = "#6b7585";
+const UNMEASURED = "var(--unmeasured)";
 const CARDINALS = ["N", "E", "S", "W"];
 
 const markers = new Map();
@@ -81,7 +81,9 @@ export function drawSky(tracks, chosen, choose) {
       `${track.signal}: ${fixed(track.observed_rms_m, 2, " m")} RMS, ${fixed(track.cn0_dbhz, 0, " dB-Hz")}`;
   }
   const blocked = [...worst.values()].filter((track) => track.blocked).length;
-  setText("sky-note", `${worst.size} satellites` + (blocked ? `, ${blocked} blocked (hollow)` : ""));
+  const tracked = new Set(tracks.map((track) => track.satellite)).size;
+  const parts = [[tracked - worst.size, "with no direction yet"], [blocked, "blocked"]].filter(([count]) => count);
+  setText("sky-note", [`${tracked} tracked`, ...parts.map((part) => part.join(" "))].join(", "));
 }
 
 // Seen from the platform, the horizon turns against the roll and sinks as the nose rises.

@@ -8,6 +8,7 @@ import pytest
 from drivers.streams.logs import read_log
 from drivers.ubx.rawx import RawxEncoder
 from hil.live.journal import Rhythm
+from hil.monitor.trends import trends_of
 from hil.monitor.window import Window
 from mustard.links import satellite_numbers
 from mustard.orbits.catalogue import Orbits
@@ -95,6 +96,18 @@ def test_the_window_thins_out_and_forgets_but_keeps_the_newest_epoch_and_the_sli
     assert (kept.times_s[-1], 890 < np.ptp(kept.times_s) < 900) == (1e9 + 2001, True)
     (slipped_s,) = np.unique(kept.time_s[kept.slip]) - 1e9
     assert 1501 <= slipped_s <= 1504
+
+
+def test_the_trends_end_at_the_newest_epoch_and_place_the_past_behind_it(clean, watched):
+    survey = watched(joined(clean[:30])).survey
+    reception, measured = survey.reception(fresh=True), survey.window.measure()
+    # On the equator at 0° of longitude, y is east and z is north.
+    position_ecef_m = (6378137.0, 0, 0) + np.arange(-29, 1)[:, None] * (0, 2.0, -1.0)
+    trends = trends_of(replace(measured, position_ecef_m=position_ecef_m), True)
+    assert (trends.east_m[0], trends.north_m[0], trends.east_m[-1]) == (-58, 29, 0)
+    assert trends.satellites[-1] == len({track.satellite for track in reception.tracks})
+    assert trends.cn0_dbhz[-1] == pytest.approx(np.mean([track.cn0_dbhz for track in reception.tracks]), abs=0.02)
+    assert not survey.trends().is_vehicle
 
 
 def test_a_receiver_with_no_raw_output_is_judged_by_signal_strength(watched):

@@ -27,6 +27,7 @@ def test_the_dashboard_follows_the_epochs_and_reconnects_by_itself(page, epochs)
         wire.send(joined(epochs[:50]))
         expect(page.locator("#time")).to_contain_text("12:00:49")
         expect(page.locator("#pose")).to_contain_text("147.0°")
+        expect(page.locator("#attitude")).to_be_visible()
         expect(page.locator("#verdict")).to_contain_text("m RMS")
         expect(page.locator("#signals")).to_contain_text("G2L")
         expect(page.locator("#feeds")).to_contain_text(str(service.endpoints["raw"].port))
@@ -56,6 +57,25 @@ def test_the_dashboard_follows_the_epochs_and_reconnects_by_itself(page, epochs)
         expect(page.locator("#time")).to_contain_text("12:00:59")
         expect(page.locator("#scenario")).to_have_text("no scenario")
         expect(page.locator("#scene canvas")).to_have_count(0)
+
+
+def test_a_base_shows_its_strengths_position_and_trends_on_a_phone(page):
+    page.set_viewport_size({"width": 360, "height": 740})
+    with wired(None, http=ANY) as (service, wire, results):
+        wire.send(joined(virtual_epochs(wall(objects=[]), 30)))
+        wait_for(lambda: len(results) == 30)
+        page.goto(service.addresses["http"])
+        count = len(results[-1].observations.satellites[0])
+        expect(page.locator("#strengths .point")).to_have_count(len(results[-1].observations))
+        expect(page.locator("#trends .scatterlayer .trace")).to_have_count(3)
+        expect(page.locator("#place")).to_contain_text("48.0000")
+        expect(page.locator("#sky-note")).to_contain_text(f"{count} tracked")
+        expect(page.locator("#verdict")).to_contain_text(f"{count} satellites")
+        expect(page.locator("#attitude-card")).to_be_hidden()
+        expect(page.locator("#scene-card")).to_be_hidden()
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        wire.hang_up()
+        expect(page.locator("#grade")).to_have_text("no data")
 
 
 def test_the_pages_work_offline_behind_a_token(page):

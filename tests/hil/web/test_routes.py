@@ -9,7 +9,7 @@ from tests.support.clients import ask, connect, wait_for
 from tests.support.live import ANY, get, get_json, joined, next_event, virtual_epochs, wall, wired
 
 ROUTES = ["/", "/docs", "/openapi.json", "/metrics", "/static/dashboard.js", "/api/status", "/api/corrections"]
-ROUTES += ["/api/history"]
+ROUTES += ["/api/history", "/api/history/plots", "/api/trends"]
 ROUTES += ["/api/reception", "/api/scene", "/api/rays?satellite=G04", "/api/series?satellite=G04&signal=G1C"]
 
 

@@ -12,7 +12,7 @@ from hil.compare.findings import SHORT_S, shown, worst_sector
 from hil.compare.job import Job
 from hil.compare.summary import Data
 from hil.output.spreadsheet import write_csv
-from hil.pages.figures import PREDICTED, Figure, chart
+from hil.pages.figures import PREDICTED, Figure, bars, chart
 from hil.pages.report import Link, Report
 from mustard.analysis.verdicts import verdict
 from mustard.signals import SYSTEMS
@@ -131,8 +131,8 @@ def _findings(measured: list[tuple[Outcome, Data]]) -> Iterator[str]:
 
 def _bars(measured: list[tuple[Outcome, Data]]) -> Figure:
     names = [f"{rank}. {outcome.day.station}" for rank, (outcome, _) in enumerate(measured, 1)]
-    bars = {"type": "bar", "x": names, "y": [figures["mp_rms_m"] for _, figures in measured]}
-    return chart([bars | {"marker": {"color": PREDICTED}}], "The stations with the most multipath", "", "MP RMS (m)")
+    trace = bars("MP RMS", names, [figures["mp_rms_m"] for _, figures in measured], PREDICTED)
+    return chart([trace], "The stations with the most multipath", "", "MP RMS (m)")
 
 
 def _write_csv(path: Path, rows: list[tuple[Outcome, Data]]) -> None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hil.pages.figures import DIVERGING, Figure, chart, dots
+from hil.pages.figures import DIVERGING, LEGEND_ABOVE, Figure, chart, dots
 from hil.station.history import History
 from mustard.analysis.tally import SECTOR_DEG, SECTORS_DEG
 from mustard.arrays import Floats
@@ -100,8 +100,7 @@ def _sector_map(
     marker = {"color": _CHANGED_COLOUR, "size": 9, "symbol": "diamond", "line": {"color": "#1d2730", "width": 1}}
     middles_deg = [one.az_from_deg + SECTOR_DEG / 2 for one in history.changes]
     changed = dots("changed", [one.day for one in history.changes], middles_deg, marker=marker, hoverinfo="skip")
-    legend = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"}
-    figure = chart([cells, changed], f"{title}, by sector", "", "azimuth", showlegend=True, legend=legend)
+    figure = chart([cells, changed], f"{title}, by sector", "", "azimuth", showlegend=True, legend=LEGEND_ABOVE)
     figure["layout"]["yaxis"] |= {"range": [0, 360], "dtick": 90, "ticksuffix": "°", "zeroline": False}
     return figure
 

@@ -82,6 +82,12 @@ class Ranking:
     def best_by(self, name: str) -> dict[float | str, float]:
         return dict(sorted(dict(reversed(self.scores_by(name))).items()))
 
+    @cached_property
+    def spans(self) -> dict[str, float]:
+        """How far each varied setting moves the best score, the strongest first."""
+        found = {name: float(np.ptp(list(self.best_by(name).values()))) for name in self.varied if self.scored}
+        return dict(sorted(found.items(), key=lambda pair: -pair[1]))
+
     def cautions(self) -> list[str]:
         """Where candidates leave the range of the theory, beyond what is said of the scenario itself."""
         counts = Counter(text for one in self.assessments for text in one.warnings if text not in self.present.warnings)
@@ -95,15 +101,12 @@ def sentences(ranking: Ranking) -> list[str]:
 
 def _what_matters(ranking: Ranking) -> list[str]:
     """What the lines of the plots show."""
-    if len(ranking.varied) < 2 or not ranking.scored:
+    spans, widest = ranking.spans, max(ranking.spans.values(), default=0.0)
+    if len(spans) < 2 or widest <= _LEAST_GAIN * ranking.scored[0].score + 1e-7:
         return []
-    spans = {name: float(np.ptp(list(ranking.best_by(name).values()))) for name in ranking.varied}
-    order = sorted(spans, key=lambda name: -spans[name])
-    if spans[order[0]] <= _LEAST_GAIN * ranking.scored[0].score + 1e-7:
-        return []
-    telling = [_IN_WORDS[name] for name in order if spans[name] >= _MATTERS * spans[order[0]]]
+    telling = [_IN_WORDS[name] for name, span in spans.items() if span >= _MATTERS * widest]
     opening = f"Only {telling[0]} matters" if len(telling) == 1 else f"What matters most is {', then '.join(telling)}"
-    moves = ", ".join(f"{ranking.quantity.with_unit(spans[name])} with {_IN_WORDS[name]}" for name in order)
+    moves = ", ".join(f"{ranking.quantity.with_unit(spans[name])} with {_IN_WORDS[name]}" for name in spans)
     return [f"{opening}: the best score changes by {moves}."]
 
 
@@ -176,13 +179,18 @@ def ranking_table(ranking: Ranking, most_rows: int) -> tuple[list[str], list[lis
 def write_report(path: Path, study: Study, ranking: Ranking) -> None:
     scene, observable = study.scene, ranking.observable
     report = scene.report("Antenna placement", study.description)
-    report.sentences(sentences(ranking))
+    charts = [_against(name, ranking) for name in ranking.spans]
+    if ranking.scored:
+        report.opening(
+            sentences(ranking), charts.pop(0) if charts else _in_the_scene(study, ranking.scored, ranking.quantity)
+        )
+    else:
+        report.sentences(sentences(ranking))
     scene.caution(report)
     for caution in ranking.cautions():
         report.banner(f"Beyond the range of the theory: {caution}.")
-    if ranking.scored:
-        charts = [_against(name, ranking) for name in ranking.varied]
-        report.figure(*charts or [_in_the_scene(study, ranking.scored, ranking.quantity)])
+    if charts:
+        report.figure(*charts)
     over, unsolved = (
         ("epochs", ", or if its epoch has no position") if observable.of_position else ("satellites in view", "")
     )

@@ -118,15 +118,16 @@ def _share_table(findings: Findings) -> Table:
 
 def write_report(path: Path, study: Study, findings: Findings) -> None:
     report = study.scene.report("Simulation", study.description)
-    report.sentences(sentences(findings))
+    of_code, *others = figures.against_elevation(study.view, findings.errors)
+    report.opening(sentences(findings), of_code)
     study.scene.caution(report)
-    report.figure(*figures.against_elevation(study.view, findings.errors))
     report.heading(
         "By signal",
         f"A satellite is in view if its direct ray arrives and it is within {MARGIN_DB:g} dB of the boresight's level. "
         "The last column is of satellites that are tracked though blocked.",
     )
     report.table(*signal_table(findings.errors))
+    report.figure(*others)
     findings.navigation.add_to(report)
     report.heading("The scene", "The strongest rays of all satellites at one moment, in scene axes. Drag to turn it.")
     report.chooser(["Time"], figures.scenes(study.scene.predictor, findings.sample, next(iter(findings.errors))))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from mustard.scenario.antenna import AntennaSetup
 from mustard.scenario.model import Scenario
 from mustard.signals import SYSTEMS
 
+if TYPE_CHECKING:
+    from mustard.correction.calibration import Record
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
@@ -34,8 +38,8 @@ class Comparison:
     reflections: Reflections
     remarks: Remarks
     """On the files and the scenario."""
-    fitted_share: float | None
-    """As the `Forecast`'s."""
+    record: "Record | None"
+    """What a site file was fitted to."""
 
     @property
     def prediction(self) -> str | None:
@@ -122,8 +126,8 @@ def analyse(
         recording, directions, forecast, selection.mask_deg, lambda done: advance(0.5 + done / 2)
     )
     reflections = Reflections.of(results.series, results.sweeps)
-    fitted_share = forecast.fitted_share if forecast else None
-    comparison = Comparison(recording, selection, scenario, movement, results, reflections, remarks, fitted_share)
+    record = forecast.record if forecast else None
+    comparison = Comparison(recording, selection, scenario, movement, results, reflections, remarks, record)
     if not comparison.signals:
         raise InputError(
             f"nothing is left to analyse: {selection}, no signal has an unbroken arc of code and carrier phase, or of "

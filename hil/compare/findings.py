@@ -160,7 +160,7 @@ def _explained(summary: Data) -> Iterator[str]:
     if summary["prediction"] == "calibrated":
         if figures["scene"]["variance_removed_percent"] is not None:
             yield f"The bare scene, without its calibration, {_effect(figures['scene'])}."
-        yield _held_out(summary["fitted_percent"])
+        yield from _fairness(summary)
     elif hindsight > max(figures["variance_removed_percent"], 0.0) + _WORTH_NAMING_PERCENT:
         yield (
             f"Scaled by {figures['best_gain']:.2f} it would remove {hindsight:.0f} % of the variance; "
@@ -168,11 +168,17 @@ def _explained(summary: Data) -> Iterator[str]:
         )
 
 
-def _held_out(fitted_percent: float) -> str:
-    if not fitted_percent:
-        return "The site was fitted to other data than these, so this is a fair test of it."
-    share = "These data lie" if fitted_percent == 100 else f"Of these data, {fitted_percent:g} % lie"
-    return f"{share} within the time that the site was fitted to, which flatters it; judge it on another day."
+def _fairness(summary: Data) -> Iterator[str]:
+    if percent := summary["fitted_percent"]:
+        share = "These data lie" if percent == 100 else f"Of these data, {percent:g} % lie"
+        yield f"{share} within the time that the site was fitted to, which flatters it; judge it on another day."
+    elif not summary["fitted_against_base"]:
+        yield "The site was fitted to other data than these, so this is a fair test of it."
+    if summary["fitted_against_base"]:
+        yield (
+            "This site was learnt against a base. MP sees neither the base's share of a correction nor an arc's mean, "
+            "so judge the site by the positions that it gives."
+        )
 
 
 def _not_pooled(summary: Data) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """A scenario's raw errors for a recording. The second pass turns them into combinations."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from mustard.observations import Observations
 from mustard.scenario.model import Scenario
 from mustard.signals import SIGNALS
 from mustard.sky import Sky
+
+if TYPE_CHECKING:
+    from mustard.correction.calibration import Record
 
 _ALIASED_SHARE = 0.1
 
@@ -36,8 +39,8 @@ class Forecast:
     """What `correct` would subtract, if the scenario is a site file."""
     cn0_db: Column
     blocked: Bools
-    fitted_share: float | None
-    """With a site file: the share of the epochs that lie within the time that it was fitted to."""
+    record: "Record | None"
+    """What a site file was fitted to."""
 
 
 def prediction_kind(scenario: Scenario | None) -> Kind | None:
@@ -64,17 +67,13 @@ class Forecaster:
         # Nothing below the mask is in an arc, but a smoothing receiver and the corrector remember it.
         smooths = any(scenario.receiver.channel(SIGNALS[name]).smoothing_s for name in observations.signals[0])
         self._traces_all = smooths or bool(self._corrector)
-        calibration, times_s, fitted_share = self._corrector and self._corrector.calibration, observations.times_s, None
-        if calibration:
-            fitted_share = float(
-                np.mean((times_s >= calibration.record.start_s) & (times_s <= calibration.record.end_s))
-            )
+        calibration = self._corrector.calibration if self._corrector else None
         self._forecast = Forecast(
             RangeErrors(unknown_column(count), unknown_column(count)),
             RangeErrors(unknown_column(count), unknown_column(count)) if self._corrector else None,
             unknown_column(count),
             np.zeros(count, np.bool_),
-            fitted_share,
+            calibration.record if calibration else None,
         )
         doubts = self._corrector.warnings(observations.station, observations.times_s[0]) if self._corrector else []
         known = {str(remark) for remark in remarks}

@@ -60,7 +60,7 @@ def _passes(comparison: Comparison, signal: str) -> Iterator[_Pass]:
     cuts = np.flatnonzero((np.diff(satellite[rows]) != 0) | (np.diff(time_s) > longest_s)) + 1
     for own, times_s in zip(np.split(rows, cuts), np.split(time_s, cuts), strict=True):
         if len(own) > 1:
-            interval_s, duration_s = float(np.median(np.diff(times_s))), times_s[-1] - times_s[0]
+            interval_s, duration_s = float(np.sort(np.diff(times_s))[len(own) // 2 - 1]), times_s[-1] - times_s[0]
             step_s = interval_s * np.ceil(duration_s / interval_s / _MOST_POINTS)
             weight = float(np.nansum(series.observed[MP][own].astype(np.float64) ** 2))
             points = round(duration_s / step_s) + 1

@@ -35,12 +35,16 @@ def plan_figure(recording: Recording, scenario: Scenario) -> Figure:
     traces = [
         figures.line("Buildings", east_m, north_m, "#b9b2a3", fill="toself", fillcolor="#e4dfd3", hoverinfo="skip"),
         figures.dots("Plain track: each epoch's codes alone", plain_m[:, 0], plain_m[:, 1], figures.RESIDUAL),
-        figures.line("Mustard", *ours_m.T) | {"line": {"width": 2.5, "color": figures.PREDICTED}},
+        figures.line("Mustard: found among the objects", *ours_m.T)
+        | {"line": {"width": 2.5, "color": figures.PREDICTED}},
     ]
     if np.isfinite(outside_m).any():
         style = {"line": {"width": 2.5, "color": "#b3331d"}}
         traces.append(figures.line("Mustard, outside the model", *outside_m.T) | style)
-    figure = figures.chart(traces, "The drive from above", "East of the site, m", "North of the site, m", height=760)
+    figure = figures.chart(
+        traces, "The drive from above; drag to zoom", "East of the site, m", "North of the site, m", height=640
+    )
+    figure["layout"]["legend"] = figures.LEGEND_BELOW | {"y": -0.12}
     figure["layout"]["xaxis"] |= {"range": [low_m[0], high_m[0]], "zeroline": False}
     figure["layout"]["yaxis"] |= {"range": [low_m[1], high_m[1]], "zeroline": False, "scaleanchor": "x"}
     return figure

@@ -9,6 +9,7 @@ from hil.compare.series import Quantity
 from hil.compare.summary import Data
 from hil.pages.figures import (
     LEGEND_ABOVE,
+    LEGEND_BELOW,
     OBSERVED,
     PREDICTED,
     RESIDUAL,
@@ -87,7 +88,7 @@ def profiles(comparison: Comparison, quantity: Quantity, sky: Agreement) -> list
             dashed = {"line": {"width": 1.5, "color": OBSERVED, "dash": "dash"}}
             traces.append(line("whole sky at the same elevations", centres_deg[span], usual[span]) | dashed)
         y_title = f"RMS ({quantity.shown_unit})"
-        figure = chart(traces, f"RMS against {angle}", f"{angle.capitalize()} (°)", y_title, legend=LEGEND_ABOVE)
+        figure = chart(traces, f"RMS against {angle}", f"{angle.capitalize()} (°)", y_title, legend=LEGEND_BELOW)
         figure["layout"]["yaxis"]["rangemode"] = "tozero"
         if np.ptp(centres_deg[span]) > 180:
             figure["layout"]["xaxis"] |= {"range": [0, 360], "dtick": 30}

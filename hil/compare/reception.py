@@ -27,16 +27,17 @@ def figures_of(comparison: Comparison, signal: str) -> list[Figure]:
 
 
 def _tracks(comparison: Comparison, rows: Ints, cn0_dbhz: Floats) -> Figure:
-    """Each satellite's name stands at the last point of its track."""
+    """Each satellite's name stands a third of the way through its samples, since tracks crowd at their ends."""
     series, (names, satellite) = comparison.series, comparison.series.observations.satellites
-    last = np.diff(satellite[rows], append=-1) != 0
-    drawn = last | (np.arange(len(rows)) % (len(rows) // _MOST_SKY_POINTS + 1) == 0)
+    drawn = slice(None, None, len(rows) // _MOST_SKY_POINTS + 1)
     az_deg, el_deg = (angle[rows[drawn]].astype(np.float64) for angle in (series.az_deg, series.el_deg))
     figure = sky_dots(az_deg, el_deg, cn0_dbhz[drawn], "Tracks on the sky", "C/N0 (dB-Hz)")
+    first = np.flatnonzero(np.diff(satellite[rows], prepend=-1))
+    named = rows[first + np.diff(first, append=len(rows)) // 3]
     labels = {
-        "theta": az_deg[last[drawn]],
-        "r": 90 - el_deg[last[drawn]],
-        "text": [names[n] for n in satellite[rows[last]]],
+        "theta": series.az_deg[named],
+        "r": 90 - series.el_deg[named],
+        "text": [names[n] for n in satellite[named]],
     }
     figure["data"].append(
         {"type": "scatterpolar", "mode": "text", "textfont": {"size": 10}, "hoverinfo": "text"} | labels

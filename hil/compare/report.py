@@ -38,7 +38,6 @@ def write_report(path: Path, comparison: Comparison, summary: Data, source: str)
     report.opening(sentences(summary), _first_picture(comparison))
     if pooled_signals(summary):
         report.figure(plots.signal_bars(summary))
-    _add_plan(report, comparison)
     _add_signals(report, summary)
     _add_reception(report, comparison)
     _add_sky(report, comparison)
@@ -55,6 +54,10 @@ def write_report(path: Path, comparison: Comparison, summary: Data, source: str)
 
 
 def _first_picture(comparison: Comparison) -> Figure:
+    if comparison.scenario and comparison.recording.is_located:
+        from hil.compare.plan import plan_figure
+
+        return plan_figure(comparison.recording, comparison.scenario)
     quantity, sky = MP, comparison.sky(MP, comparison.pooled_signals)
     if not sky.samples.any():
         quantity, sky = CN0, comparison.sky(CN0, comparison.signals)
@@ -62,18 +65,6 @@ def _first_picture(comparison: Comparison) -> Figure:
     up = "the antenna's front" if comparison.movement.antenna_frame else "north"
     figure["layout"]["title"] = {"text": f"{quantity.title} on the sky: RMS, {up} up"}
     return figure
-
-
-def _add_plan(report: Report, comparison: Comparison) -> None:
-    if not (comparison.scenario and comparison.recording.is_located):
-        return
-    from hil.compare.plan import plan_figure
-
-    report.heading(
-        "Where it was",
-        "Mustard's track is found among the objects, from the signals' strengths, ranges and Doppler. Drag to zoom.",
-    )
-    report.figure(plan_figure(comparison.recording, comparison.scenario))
 
 
 def _add_signals(report: Report, summary: Data) -> None:

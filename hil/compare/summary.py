@@ -43,7 +43,8 @@ def summarise(comparison: Comparison) -> Data:
         "frame": "antenna" if comparison.movement.antenna_frame else "local",
         **asdict(selection),
         "prediction": comparison.prediction,
-        "fitted_percent": None if comparison.fitted_share is None else round(100 * comparison.fitted_share, 1),
+        "fitted_percent": _fitted_percent(comparison),
+        "fitted_against_base": bool(comparison.record.base) if comparison.record else None,
         "antenna_stands": comparison.movement.stands,
         "code_drift_m_s": round(comparison.results.conditions.jumps.drift.rate_m_s, 4),
         "systems_without_orbits": comparison.systems_without_orbits,
@@ -56,6 +57,14 @@ def summarise(comparison: Comparison) -> Data:
         "faults": [*comparison.recording.faults, *impossible_samples(comparison)],
         "remarks": [*map(str, comparison.remarks), *impossible_samples(comparison), *caveats(comparison)],
     }
+
+
+def _fitted_percent(comparison: Comparison) -> float | None:
+    """The share of the epochs that lie within the time that the site was fitted to."""
+    record, times_s = comparison.record, comparison.recording.observations.times_s
+    if not record:
+        return None
+    return round(100 * float(np.mean((times_s >= record.start_s) & (times_s <= record.end_s))), 1)
 
 
 def _all_signals(comparison: Comparison) -> Data:

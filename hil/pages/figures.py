@@ -21,6 +21,7 @@ OBSERVED, PREDICTED, RESIDUAL = "#8793a1", "#d98e04", "#1f6f8b"
 SEQUENTIAL = [[0, "#fdf8e6"], [0.3, "#f2c94c"], [0.65, "#cf5c2b"], [1, "#5b1a3a"]]
 DIVERGING = [[0, "#1f4e8b"], [0.5, "#f7f5ef"], [1, "#b3331d"]]
 LEGEND_ABOVE = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"}
+LEGEND_BELOW = {"orientation": "h", "y": -0.2, "yanchor": "top"}
 _BAR_BELOW = {
     "orientation": "h",
     "y": -0.08,

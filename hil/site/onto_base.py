@@ -46,7 +46,7 @@ def show_added(base: Observations, added: Added) -> None:
     ]
     changes = change_cells(signal, len(names), added.code_m, added.carrier_m)
     show_table(
-        ("base's signal", "samples", "changed", "dropped", *CHANGE_HEADER),
+        ("base's signal", "observed", "changed", "dropped", *CHANGE_HEADER),
         ((name, *(one[n] for one in counts), *changes[n]) for n, name in enumerate(names)),
     )
     say("A change is the RMS of what was added; a dash means that nothing was.")

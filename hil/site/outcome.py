@@ -35,7 +35,16 @@ def show_outcome(
     effects = [whole(tally.sky([name])) for name in names]
     mp = [["–" if np.isnan(rms) else f"{rms:.3f}" for rms in (one.rms, one.rms_after_subtracting)] for one in effects]
     changes = change_cells(signal, len(names), corrections.code_m, corrections.carrier_m)
-    header = "signal", "samples", "corrected", "blocked", "dropped", *CHANGE_HEADER, "MP\nbefore\n(m)", "MP\nafter\n(m)"
+    header = (
+        "signal",
+        "observed",
+        "corrected",
+        "blocked",
+        "dropped",
+        *CHANGE_HEADER,
+        "MP\nbefore\n(m)",
+        "MP\nafter\n(m)",
+    )
     show_table(header, ((name, *(one[n] for one in counts), *changes[n], *mp[n]) for n, name in enumerate(names)))
     say("A change is the RMS of what was subtracted; a dash means that nothing was.")
     say(f"MP is the RMS of code multipath and noise above {_MASK_DEG:.0f}°, as `compare` measures it.")

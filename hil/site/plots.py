@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from hil.pages.figures import LEGEND_ABOVE, OBSERVED, PREDICTED, RESIDUAL, Figure, bars, chart, line
+from hil.pages.figures import LEGEND_ABOVE, LEGEND_BELOW, OBSERVED, PREDICTED, RESIDUAL, Figure, bars, chart, line
 from hil.site.findings import SOURCES, Learnt
 from mustard import gpstime
 from mustard.analysis.combinations import PASS_BREAK_S
@@ -40,9 +40,8 @@ def plan(scenario: Scenario) -> Figure | None:
     marker = {"symbol": "cross", "size": 11, "color": "#1d2730"}
     traces.append({"type": "scatter", "mode": "markers", "name": "antenna", "x": [0], "y": [0], "marker": marker})
     x, y = ("East", "North") if scenario.platform.attitude in ("auto", "level") else ("The scene's x", "The scene's y")
-    figure = chart(traces, "The reflectors from above", f"{x} (m)", f"{y} (m)", height=466)
+    figure = chart(traces, "The reflectors from above", f"{x} (m)", f"{y} (m)", height=466, legend=LEGEND_BELOW)
     figure["layout"]["yaxis"]["scaleanchor"] = "x"
-    figure["layout"]["legend"] = {"orientation": "h", "y": -0.18, "yanchor": "top"}
     return figure
 
 

@@ -9,10 +9,9 @@ from hil.site.findings import LEGEND, RETURNS, learnt, place_findings, scene_fin
 from mustard.calibration.fitting import SiteFit
 from mustard.scenario.model import Scenario
 
-_ESTIMATES = (
-    "These figures are estimates from the data that were fitted. To test the site, run compare on another day "
-    "with this site file as the scenario."
-)
+_ESTIMATES = "These figures are estimates from the data that were fitted. To test the site, "
+_TEST_ALONE = "run compare on another day with this site file as the scenario."
+_TEST_WITH_BASE = "solve another day against the same base, with and without the correction."
 _SOURCES = (
     "The scene is the traced reflectors, cn0 follows the ripple of the signal's strength, and repeat is the error "
     "that was seen before in the same direction. The estimate for all together is cautious, and can be below repeat's."
@@ -30,7 +29,8 @@ def write_report(path: Path, fit: SiteFit, given: Scenario, remarks: Iterable[ob
     )
     found, (header, rows) = scene_findings(fit, given)
     distance, coordinates = place_findings(fit.place, record.base) if fit.place and record.base else ("", [])
-    sentences = filter(None, (*(kind.sentence() for kind in kinds), found, distance, RETURNS, _ESTIMATES))
+    caution = _ESTIMATES + (_TEST_WITH_BASE if fit.place else _TEST_ALONE)
+    sentences = filter(None, (*(kind.sentence() for kind in kinds), found, distance, RETURNS, caution))
     plan, sizes = plots.plan(fit.scenario), [plots.rms_bars(kind) for kind in kinds]
     report.opening(sentences, plan or sizes.pop(0))
     if sizes:

@@ -89,8 +89,8 @@ def test_tracks_and_strengths_are_those_of_the_series(made):
     expected = [np.median(cn0_dbhz[np.abs(el_deg - centre) < 1]) for centre in (21, 41)]
     assert median["y"][np.isin(median["x"], (21, 41))] == pytest.approx(expected, abs=0.15)
     labels = report.traces("Tracks on the sky", L1)["text"]
-    at, last = labels["text"].index(satellite), [row for row in rows if row["satellite"] == satellite][-1]
-    expected = [float(last["az_deg"]), float(last["el_deg"])]
+    at, own = labels["text"].index(satellite), [row for row in rows if row["satellite"] == satellite]
+    expected = [column(own, name)[len(own) // 3] for name in ("az_deg", "el_deg")]
     assert [labels["theta"][at], 90 - labels["r"][at]] == pytest.approx(expected, abs=0.01)
 
 

@@ -70,6 +70,9 @@ def test_compare_warns_only_of_data_that_the_site_was_fitted_to(fitted, tmp_path
     obs, nav = save(tmp_path, record(SITE, day, hours=0.5).observations, ephemerides())
     summary = run(Job((obs,), (nav,), tmp_path, str(fitted[0] / "roof.yaml"), series=False))
     assert summary["fitted_percent"] == percent
+    assert ("fair test" in " ".join(sentences(summary))) == (not percent)
+    against_base = " ".join(sentences(summary | {"fitted_against_base": True}))
+    assert ("fair test" in against_base, "learnt against a base" in against_base) == (False, True)
     for text in (" ".join(sentences(summary)), (tmp_path / "report.html").read_text().partition("</main>")[0]):
         assert ("flatter" in text) == bool(percent)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from hil.pages.figures import Figure
 from hil.pages.report import Report
 from hil.site import plots
 from hil.site.findings import LEGEND, RETURNS, learnt, place_findings, scene_findings, training_text
@@ -51,7 +52,9 @@ def write_report(path: Path, fit: SiteFit, given: Scenario, remarks: Iterable[ob
         report.figure(plots.source_bars(kind))
         report.table(*kind.table())
     report.heading("Predicted over observed", _PASSES)
-    passes = {(kind.title, *key): [figure] for kind in kinds for key, figure in plots.passes(kind)}
+    passes: dict[tuple[str, ...], list[Figure]] = {
+        (kind.title, *key): [figure] for kind in kinds for key, figure in plots.passes(kind)
+    }
     report.chooser(("Error", "Signal", "Pass"), passes)
     report.notes(remarks)
     report.write(path)

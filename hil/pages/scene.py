@@ -31,6 +31,8 @@ _MOST_NAMED_OBJECTS = 40
 _MOST_RAYS_OF_A_KIND = 400
 _MAP_REACH_M = 100.0
 _PANEL_RATIO = 1.4
+_FROM_ASIDE_DEG, _INTO_A_STREET_DEG = (155.0, 32.0), (170.0, 55.0)
+"""Where the eye is. From aside, buildings would hide a vehicle between them."""
 _ROOM_FOR_RAYS = 0.3
 """Of the reach, beside and above the antenna."""
 _AROUND = np.array([(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1)])
@@ -153,7 +155,8 @@ def scene_view(
         # With nothing but a floor, the bounces on it are what there is to see.
         spread = _ROOM_FOR_RAYS if len(objects) > 2 else 2 * _ROOM_FOR_RAYS
         subject_m.append(antenna_m + spread * reach_m * _AROUND[:-1] + (0, 0, max(floor_m, box_m[0, 2]) - antenna_m[2]))
-    figure = framed(objects, np.vstack(subject_m), box_m, _arrows(scenario, local_from_scene), panel_ratio)
+    eye_deg = _INTO_A_STREET_DEG if any(body.fixed_to == "site" for body in scenario.objects) else _FROM_ASIDE_DEG
+    figure = framed(objects, np.vstack(subject_m), box_m, _arrows(scenario, local_from_scene), panel_ratio, eye_deg)
     figure["layout"] |= {
         "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
         "legend": {"orientation": "h", "x": 0.5, "xanchor": "center", "y": 0.0, "yanchor": "top"},

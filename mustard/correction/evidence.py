@@ -26,6 +26,9 @@ _HIDDEN_BY_MORE, _OPEN_AFTER_ALL = 0.1, 0.1
 """The shares of signals that are blocked though a sketch shows them open, and the other way round."""
 _DETOUR_M = 10.0
 """The mean and the deviation of a blocked signal's error, where the scene has no ray for it."""
+_BORNE_OUT, _LIKELY_BLOCKED = 0.7, 0.5
+"""A sketch's ray is often not the one that is tracked, so only the first share of its error is subtracted, and less
+below the second probability of a shadow. In full, it adds noise to clean signals and overshoots on L2C."""
 _STRONG_SIGMA_M, _TENFOLD_DB = 1.0, 12.0
 """What a sketch leaves in the code of a signal as strong as at the zenith, and the loss that makes that tenfold."""
 _WEAKEST_DB = 24.0
@@ -82,7 +85,9 @@ class Evidence:
         means_m = _in_each_case(scene.mean_code_m, detour_m)
         # A direct signal in a fade reads short. How strong a blocked one should be, no model knows.
         means_m[:, DIRECT] -= np.nan_to_num(scene.code_per_db_m[:, DIRECT] * (loss_db + scene.level_db[:, DIRECT]))
-        code_m = np.vecdot(chance, means_m)
+        blocked = chance[:, 1:].sum(axis=1)
+        trust = 1 - sketchiness * (1 - _BORNE_OUT * np.minimum(blocked / _LIKELY_BLOCKED, 1.0))
+        code_m = trust * np.vecdot(chance, means_m)
         spreads_m2 = _in_each_case(scene.code_variance_m2, detour_m**2) + (means_m - code_m[:, None]) ** 2
         weakness_db = np.minimum(np.nan_to_num(lasting_db, nan=_UNKNOWN_LOSS_DB) - gain_db, _WEAKEST_DB)
         lacking_m2 = sketchiness * (_STRONG_SIGMA_M * 10 ** (weakness_db / _TENFOLD_DB)) ** 2
@@ -94,7 +99,7 @@ class Evidence:
             -phase_rad * per_rad_m,
             np.vecdot(chance, spreads_m2) + lacking_m2,
             np.minimum(carrier_m2, _ANY_PHASE_RAD2 * per_rad_m**2),
-            chance[:, 1:].sum(axis=1),
+            blocked,
         )
 
     def _losses_db(self, observations: Observations, level_dbhz: Floats) -> Floats:

@@ -6,6 +6,7 @@ import json
 import numpy as np
 
 from drivers import read_observations
+from drivers.rinex.write_observations import write_observations
 from hil.site.correct import Extras, correct_file
 from hil.web.epochs import epoch_json
 from tests.hil.live.test_given_poses import HERE
@@ -20,6 +21,16 @@ def test_the_corrections_beat_weights_by_strength_on_a_drive(shared, tmp_path):
     correct_file(raw, [orbits], str(scenario), ["scene"], None, tmp_path / "out.rnx", Extras(tmp_path / "out.csv"))
     scores = judged(shared, "score_drive.py", raw, orbits, truth, "--corrections", tmp_path / "out.csv")
     assert scores["corrections"]["mean"] < 0.85 * scores["cn0"]["mean"]
+
+
+def test_the_corrections_add_no_noise_to_the_clean_signals_of_a_drive(shared, tmp_path, capsys):
+    urban, raw = shared / "data/urban", tmp_path / "part.obs"
+    write_observations(raw, read_observations(urban / "f9p.obs.gz").epochs(0, 450))
+    scenario = str(urban / "district.yaml")
+    correct_file(raw, [urban / "orbits.sp3"], scenario, ["scene"], None, tmp_path / "out.rnx", Extras())
+    printed = capsys.readouterr()
+    assert "Over all signals, MP was" in printed.out
+    assert "made the multipath worse" not in printed.err
 
 
 def test_with_none_a_file_and_a_stream_keep_their_values_and_get_the_same_flags(tmp_path):

@@ -1,5 +1,6 @@
 """The filter on real data, some of it spoilt. The drive's own scores are in `tests/hil/test_city.py`."""
 
+import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import drivers
 import mustard
 from drivers.streams.logs import read_log
 from mustard.frames import ecef_from_local
+from mustard.gpstime import WEEK_S
 from tests.support.city import RADIUS_95, district, errors_m, level_distances_m, truth_ecef_m
 
 EPOCHS = 140
@@ -78,6 +80,17 @@ def test_it_recovers_after_a_tunnel(urban, drive, locate):
     assert found.horizontal_sigma_m[115] > 1.5 * found.horizontal_sigma_m[-1]
 
 
+def test_it_recovers_after_30_s_with_no_epochs(urban, drive, locate):
+    found = locate(drive.thinned_to((np.arange(EPOCHS) < 85) | (np.arange(EPOCHS) >= 115)))
+    assert errors_m(urban, found)[85:].max() < 12
+
+
+def test_gps_alone_will_do(urban, drive, locate):
+    found = locate(drive.select(drive.satellite.astype("U1") == "G"))
+    assert np.mean(errors_m(urban, found) < RADIUS_95 * found.horizontal_sigma_m) > 0.85
+    assert errors_m(urban, found).mean() < 8
+
+
 def test_the_receivers_delays_and_jumps_and_the_antennas_gain_change_little(drive, locate, found):
     offset_m = 299_792.458 * (drive.epoch >= 90) + 2100.0 * (drive.signal == "E1C")
     times_s = drive.times_s + 0.001 * (np.arange(EPOCHS) >= 90)
@@ -112,3 +125,19 @@ def test_a_walk_at_4_hz_has_the_shape_of_the_receivers_rtk_track(shared):
     apart_m = found.position_ecef_m - own_m
     assert np.ptp(own_m, axis=0).max() > 5
     assert level_distances_m(own_m[20:], own_m[20:] + apart_m[20:] - apart_m[:-20])[40:].mean() < 0.5
+
+
+def test_the_walk_lies_where_rtklib_puts_it(shared, program, tmp_path):
+    """The receiver's RTK track is 7 m from both, so it can judge the shape alone."""
+    path = shared / "data/logs/x20_walk_4hz.ubx"
+    (tmp_path / "single.conf").write_text("pos1-ionoopt=brdc\npos1-tropopt=saas\nout-timeform=tow\n")
+    convert = program("convbin"), "-r", "ubx", "-o", "walk.obs", "-n", "walk.nav", path
+    solve = program("rnx2rtkp"), "-k", "single.conf", "-p", "0", "-m", "10", "-e", "walk.obs", "walk.nav"
+    for command in (convert, solve):
+        printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    week, seconds, *axes_m = np.loadtxt(printed.splitlines(), comments="%", usecols=range(5)).T
+    log = read_log(path.read_bytes(), None)
+    walk = log.observations.epochs(250, 450)
+    found = mustard.Locator(mustard.load_scenario({"format": 1})).locate(walk, mustard.Orbits(log.ephemerides))
+    theirs_m = np.column_stack([np.interp(found.times_s, week * WEEK_S + seconds, axis) for axis in axes_m])
+    assert level_distances_m(found.position_ecef_m, theirs_m).mean() < 3

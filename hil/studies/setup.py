@@ -12,7 +12,7 @@ from mustard.orbits.catalogue import Orbits
 from mustard.orbits.nominal import nominal_ephemerides
 from mustard.parsing.dates import read_moment
 from mustard.prediction import Predictor
-from mustard.scenario.loading import load_scenario, scenario_path
+from mustard.scenario.loading import read_scenario, scenario_path
 from mustard.scenario.model import Scenario
 from mustard.screening.ephemerides import reject_outvoted
 from mustard.signals import SIGNALS, SYSTEMS
@@ -62,7 +62,8 @@ class Scene:
 
 
 def open_scene(source: str) -> Scene:
-    remarks, named = Remarks(), load_scenario(source)
+    remarks = Remarks()
+    named = read_scenario(source, remarks)
     return Scene(scenario_path(source), named, Predictor(without_a_receiver(named, remarks)), remarks)
 
 

@@ -111,7 +111,7 @@ def _shape_parameters(owner: int, body: Any) -> dict[str, list[Parameter]]:
             shift = geometry(_slide(["vertices_m"], axes[2]))
             tilt = [*geometry(_tilt(axes[0], centre_m), _TILT_DEG), *geometry(_tilt(axes[1], centre_m), _TILT_DEG)]
             return {"position": shift, "tilt": tilt, "vertices_m": shift + tilt}
-        case "box":
+        case "box" | "house":
             faces = {end: [geometry(_face(end, axis))[0] for axis in range(3)] for end in ("min_m", "max_m")}
             heading = geometry(_add("heading_deg"), _TILT_DEG)
             return {"position": _shifts(owner, "min_m", "max_m"), **faces, "heading_deg": heading}

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
-from mustard.errors import suggestion
 from mustard.scenario.base import Direction, File, Number, Point, Section
+from mustard.scenario.names import ANTENNA_NAMES
 from mustard.signals import BAND_CENTRES_HZ
 
 Curve = tuple[float, float, float]
@@ -35,9 +35,12 @@ def _preset_or_file(pattern: str | Path, info: ValidationInfo) -> str | Path:
         return path
     if tables := sorted(path.parent.glob(f"{glob.escape(path.name)}__L?__?HCP__GAIN.DAT")):
         return tables[0]
-    if path.suffix or len(Path(pattern).parts) > 1:
+    # Two underscores mark a set of tables, which must not give way to a preset when it is missing.
+    if isinstance(pattern, str) and "__" not in pattern and (kind := ANTENNA_NAMES.preset_for(pattern, info)):
+        return kind
+    if path.suffix[1:2].isalpha() or len(Path(pattern).parts) > 1:
         raise ValueError(f"there is no file {path}")
-    raise ValueError(f"'{pattern}' is neither a preset nor a file; {suggestion(preset, PRESETS)}")
+    raise ValueError(f"'{pattern}' is neither a preset nor a file; {ANTENNA_NAMES.suggestion(preset, PRESETS)}")
 
 
 def _for_every_band(value: Any) -> Any:
@@ -75,7 +78,7 @@ class _Mounted(Section):
     rotation_deg: Number = 0.0
     """Turns the antenna's north mark from +y, clockwise as seen from the sky that the boresight points at."""
     pattern: Annotated[str | Path, AfterValidator(_preset_or_file)] = "choke-ring"
-    """`choke-ring`, `survey`, `patch`, `turnstile`, a table, a solver's export, or one of a set of `.DAT` files."""
+    """`choke-ring`, `survey`, `patch`, `turnstile`, a model's name, a table, a solver's export, or a `.DAT` file."""
     lhcp_phase_deg: PhaseByBand = Field(default_factory=dict)
     """Added to the phase of the LHCP response: one number, or one for each band (`L1`, `L2`, `L5`, `L6`)."""
     back_lobe_db: Annotated[Number, Field(ge=-100, le=0)] | None = None

@@ -1,5 +1,6 @@
 """Reading and writing scenario files."""
 
+import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
@@ -10,14 +11,15 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from mustard.errors import InputError, suggestion
+from mustard.errors import InputError, Remarks, suggestion
 from mustard.parsing.text import read_text
 from mustard.scenario.document import TEXT_KEYS, Document, as_yaml, parse
-from mustard.scenario.mistakes import explain
+from mustard.scenario.mistakes import Mistake, explain, mistakes_in
 from mustard.scenario.model import Scenario
 
 LARGEST_FILE_BYTES = 32 * 2**20
 SHIPPED_FOLDER = Path(__file__).resolve().parents[2] / "scenarios"
+_SURFACE_KEYS = ("name", "material", "roughness_m", "reflectivity", "sigma_m", "blocks", "diffracts")
 
 
 def shipped_scenarios() -> dict[str, Path]:
@@ -37,8 +39,17 @@ def scenario_path(source: str | os.PathLike[str]) -> Path:
 
 def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
     """Read and check a scenario, given as a YAML file, the name of a shipped one, or a mapping of the same form."""
+    remarks = Remarks()
+    scenario = read_scenario(source, remarks)
+    for remark in remarks:
+        logging.getLogger("mustard").warning("%s", remark)
+    return scenario
+
+
+def read_scenario(source: str | os.PathLike[str] | Mapping[str, Any], remarks: Remarks) -> Scenario:
+    """As `load_scenario`, but what is assumed for a name such as `tile` goes into `remarks`, and not to the log."""
     if isinstance(source, Mapping):
-        return _validate(Document(_plain(source)), Path())
+        return _validate(Document(_plain(source)), Path(), remarks)
     path = scenario_path(source)
     text = read_text(path, LARGEST_FILE_BYTES)
     if "RINEX VERS" in text[:200]:
@@ -47,13 +58,13 @@ def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenari
     if not isinstance(document.data, dict):
         found = "is empty" if document.data is None else "has no 'key: value' lines"
         raise InputError(f"this is not a scenario: the file {found}; a scenario starts with 'format: 1'", path)
-    return _validate(document, path.parent)
+    return _validate(document, path.parent, remarks)
 
 
 def revise(scenario: Scenario, **sections: Any) -> Scenario:
     """A checked copy with top-level keys replaced, by models or by plain data."""
     kept = {key: getattr(scenario, key) for key in scenario.model_fields_set}
-    return _validate(Document(kept | _plain(sections)), Path())
+    return _validate(Document(kept | _plain(sections)), Path(), Remarks())
 
 
 def files_named(value: object) -> Iterator[Path]:
@@ -71,15 +82,35 @@ def dump_scenario(scenario: Scenario, folder: Path | None) -> str:
     return as_yaml(data)
 
 
-def _validate(document: Document, folder: Path) -> Scenario:
+def _validate(document: Document, folder: Path, remarks: Remarks) -> Scenario:
+    assumed: list[str] = []
+    context = {"folder": folder, "assumed": assumed}
     try:
-        return Scenario.model_validate(document.data, context={"folder": folder})
+        scenario = Scenario.model_validate(document.data, context=context)
     except ValidationError:
-        document.data = _in_lower_case(document.data)
-    try:
-        return Scenario.model_validate(document.data, context={"folder": folder})
-    except ValidationError as error:
-        raise explain(error, document, Scenario) from None
+        data = _in_lower_case(document.data)
+        try:
+            scenario = Scenario.model_validate(data, context=context)
+        except ValidationError as error:
+            raise explain([*mistakes_in(error, data, Scenario), *_hidden_mistakes(data, context)], document) from None
+    for note in dict.fromkeys(assumed):
+        remarks.add(note, document.file)
+    return scenario
+
+
+def _hidden_mistakes(data: dict[str, Any], context: dict[str, Any]) -> Iterator[Mistake]:
+    """An unknown shape hides a wrong material, and that hides a box with no volume. So each is also tried alone."""
+    objects = data.get("objects")
+    if not isinstance(objects, list) or not all(isinstance(body, dict) for body in objects):
+        return
+    shapes = [{key: value for key, value in body.items() if key not in _SURFACE_KEYS} for body in objects]
+    surfaces = [{"shape": "ground"} | {key: body[key] for key in _SURFACE_KEYS if key in body} for body in objects]
+    for halves in (shapes, surfaces):
+        part = {"format": 1, "objects": halves}
+        try:
+            Scenario.model_validate(part, context=context)
+        except ValidationError as error:
+            yield from mistakes_in(error, part, Scenario)
 
 
 def _as_seen_from(folder: Path | None, path: Path) -> str:

@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationInfo
 
-from mustard.errors import suggestion
 from mustard.scenario.base import NotNegative, Number, Section
+from mustard.scenario.names import MATERIAL_NAMES
 
 VACUUM_PERMITTIVITY_F_PER_M = 8.8541878128e-12
 PERFECT_CONDUCTOR = complex("inf")
@@ -58,20 +58,18 @@ class Dielectric(Section):
     """Conductivity."""
 
 
-def _known(name: str) -> str:
+def _known(name: str, info: ValidationInfo) -> str:
     spelled = re.sub(r"[\s_]+", "-", name.strip().lower())
-    if spelled in ("metal", "steel", "aluminium", "aluminum"):
-        raise ValueError(f"unknown material '{name}'; did you mean 'conductor'?")
-    if spelled not in MATERIALS:
-        raise ValueError(f"unknown material '{name}'; {suggestion(spelled, MATERIALS)}")
-    return spelled
+    if preset := spelled if spelled in MATERIALS else MATERIAL_NAMES.preset_for(name, info):
+        return preset
+    raise ValueError(f"unknown material '{name}'; {MATERIAL_NAMES.suggestion(spelled, MATERIALS)}")
 
 
 def _form(value: Any) -> str | None:
     return "named" if isinstance(value, str) else "constants" if isinstance(value, dict | Dielectric) else None
 
 
-MaterialName = Annotated[str, AfterValidator(_known), Field(examples=list(MATERIALS))]
+MaterialName = Annotated[str, AfterValidator(_known), Field(examples=[*MATERIALS, *MATERIAL_NAMES.meanings])]
 Material = Annotated[
     Annotated[MaterialName, Tag("named")] | Annotated[Dielectric, Tag("constants")],
     Discriminator(

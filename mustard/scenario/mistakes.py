@@ -1,7 +1,7 @@
-"""From pydantic's list of failures to one message with the file, the line, the field and the nearest valid word."""
+"""From pydantic's list of failures to a message with each one's file, line, field and nearest valid word."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -12,6 +12,9 @@ from mustard.errors import InputError, suggestion
 from mustard.scenario.document import Document, Place
 
 _COMMA_HINT = "write decimals with a point, and no thousands separator"
+_MISSING = "is required, and missing"
+_MOST_LISTED = 30
+_MAIN_KEYS: dict[Place, str] = {("antenna",): "pattern", ("receiver",): "preset"}
 
 
 @dataclass
@@ -30,13 +33,35 @@ class _Failure:
         return mismatch and bool(self.branches) and self.branches[-1][0] == self.place
 
 
-def explain(error: ValidationError, document: Document, root: type[BaseModel]) -> InputError:
-    """The first mistake in the document. An unknown key goes before a missing one, which it usually explains."""
-    failures = _likeliest([_locate(details, document.data) for details in error.errors()], 0)
-    first = min(failures, key=lambda f: (f.details["type"] != "extra_forbidden", document.line_of(f.place) or 0))
-    place = (*first.place, "shape") if first.details["type"].startswith("union_tag") else first.place
-    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
-    return InputError(f"{field or 'scenario'}: {_words(first, root)}", document.file, document.line_of(place))
+Mistake = tuple[Place, str]
+
+
+def mistakes_in(error: ValidationError, data: Any, root: type[BaseModel]) -> list[Mistake]:
+    """Each with its words. A key is not called missing if an unknown one beside it looks like it."""
+    failures = _likeliest([_locate(details, data) for details in error.errors()], 0)
+    found = [
+        ((*one.place, "shape") if one.details["type"].startswith("union_tag") else one.place, _words(one, root))
+        for one in failures
+    ]
+    meant = {(*place[:-1], key) for place, words in found for key in re.findall(r"^unknown key; did .* '(.*)'", words)}
+    return [(place, words) for place, words in found if not (place in meant and words == _MISSING)]
+
+
+def explain(mistakes: Iterable[Mistake], document: Document) -> InputError:
+    """One error with a line for each mistake, in the order of the document."""
+    ordered = sorted(dict.fromkeys(mistakes), key=lambda mistake: document.line_of(mistake[0]) or 0)
+    errors = [
+        InputError(f"{_field(place)}: {words}", document.file, document.line_of(place))
+        for place, words in ordered[:_MOST_LISTED]
+    ]
+    if len(errors) == 1:
+        return errors[0]
+    cut = f", of which these are the first {_MOST_LISTED}" if len(ordered) > _MOST_LISTED else ""
+    return InputError("\n  ".join([f"the scenario has {len(ordered)} mistakes{cut}:", *map(str, errors)]))
+
+
+def _field(place: Place) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".") or "scenario"
 
 
 def _locate(details: ErrorDetails, data: Any) -> _Failure:
@@ -102,9 +127,9 @@ def _words(failure: _Failure, root: type[BaseModel]) -> str:
             key = str(failure.place[-1])
             return f"unknown key; {_COMMA_HINT if key.isdigit() else suggestion(key, _keys_at(failure, root))}"
         case "missing":
-            return f"too few values in {shown}" if isinstance(value, list | tuple) else "is required, and missing"
+            return f"too few values in {shown}" if isinstance(value, list | tuple) else _MISSING
         case "union_tag_not_found":
-            return "is required, and missing"
+            return _MISSING
         case "union_tag_invalid":
             return f"unknown shape '{context['tag']}'; {suggestion(context['tag'], _quoted(context['expected_tags']))}"
         case "literal_error" if failure.place == ("format",):
@@ -123,6 +148,8 @@ def _words(failure: _Failure, root: type[BaseModel]) -> str:
             return f"{shown} is not a number; {_COMMA_HINT if ',' in value else 'the unit is in the name of the key'}"
         case "tuple_type":
             return f"needs a list, not {shown}"
+        case "model_type" if isinstance(value, str) and failure.place in _MAIN_KEYS:
+            return f"needs a block of 'key: value' pairs, such as {{{_MAIN_KEYS[failure.place]}: {value[:60]}}}"
         case "model_type" | "model_attributes_type" | "dict_type":
             return f"needs a block of 'key: value' pairs, not {shown}"
     return f"{failure.details['msg'].removeprefix('Input ')}, not {shown}"

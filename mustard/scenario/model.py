@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from mustard.scenario.antenna import AntennaSetup, OtherAntenna
 from mustard.scenario.base import File, Section
-from mustard.scenario.objects import BuildingMap, SceneObject
+from mustard.scenario.objects import BuildingMap, Mesh, SceneObject
 from mustard.scenario.platform import Platform
 from mustard.scenario.receiver import ReceiverSetup
 
@@ -85,7 +85,7 @@ class Scenario(Section):
 
     @property
     def part_names(self) -> list[str]:
-        """The objects' names, and then those of the parts of the meshes."""
+        """The objects' names, and then those of the parts of the meshes and houses."""
         names = self.object_names
-        meshes = [(body, name) for body, name in zip(self.objects, names, strict=True) if body.shape == "mesh"]
+        meshes = [(body, name) for body, name in zip(self.objects, names, strict=True) if isinstance(body, Mesh)]
         return names + [body.title_of(part, name) for body, name in meshes for part in body.part_names]

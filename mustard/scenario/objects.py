@@ -1,8 +1,9 @@
 """The objects of a scene."""
 
 import math
+from abc import abstractmethod
 from fnmatch import fnmatchcase
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -11,6 +12,7 @@ from mustard.arrays import Bools, Floats, Ints
 from mustard.errors import suggestion
 from mustard.frames import local_from_scene
 from mustard.scenario.base import FARTHEST_M, Coordinate, File, NotNegative, Number, Point, Positive, Section
+from mustard.scenario.gable import gabled
 from mustard.scenario.materials import Material
 from mustard.scenario.meshes import MOST_TRIANGLES, Drawing, read_mesh, usual_up_axis
 from mustard.scenario.outlines import check_outline
@@ -19,6 +21,7 @@ from mustard.scenario.platform import Hinge
 MOST_VERTICES = 2000
 _Y_UP = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, -1.0], [0.0, 1.0, 0.0]])
 _LEAST_M = 1e-6
+_USUAL_PITCH_DEG = 35.0
 # Little that stands near an antenna is wider or taller than this, and most parts drawn in millimetres are.
 _WIDEST_LIKELY_M, _TALLEST_LIKELY_M = 400.0, 100.0
 
@@ -71,6 +74,13 @@ class Polygon(Body):
         return vertices_m
 
 
+def _check_corners(min_m: Point, max_m: Point) -> None:
+    for axis, low, high in zip("xyz", min_m, max_m, strict=True):
+        if high - low < _LEAST_M:
+            hint = "; a sheet with no thickness is a polygon" if low <= high else ""
+            raise ValueError(f"min_m must be below max_m, but {axis} runs from {low:g} to {high:g}{hint}")
+
+
 class Box(Body):
     """A solid block between two opposite corners."""
 
@@ -84,10 +94,7 @@ class Box(Body):
 
     @model_validator(mode="after")
     def _has_volume(self) -> Self:
-        for axis, low, high in zip("xyz", self.min_m, self.max_m, strict=True):
-            if high - low < _LEAST_M:
-                hint = "; a sheet with no thickness is a polygon" if low <= high else ""
-                raise ValueError(f"min_m must be below max_m, but {axis} runs from {low:g} to {high:g}{hint}")
+        _check_corners(self.min_m, self.max_m)
         return self
 
 
@@ -142,6 +149,53 @@ class Cylinder(Body):
 
 
 class Mesh(Body):
+    """An object that is traced as triangles with named parts: those of a file, or of a house."""
+
+    if TYPE_CHECKING:  # each is a key of one kind and fixed in the other, which pydantic lets no base class say
+
+        @property
+        def scale(self) -> float: ...
+        @property
+        def offset_m(self) -> Point: ...
+        @property
+        def most_facets(self) -> int: ...
+        @property
+        def as_drawn(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def drawing(self) -> Drawing: ...
+
+    @property
+    @abstractmethod
+    def scene_from_file(self) -> Floats:
+        """The rotation from the drawing's axes."""
+
+    @abstractmethod
+    def label_materials(self) -> list[Material]:
+        """For each of the drawing's labels."""
+
+    @property
+    def part_names(self) -> list[str]:
+        return self.drawing.part_names
+
+    def title_of(self, part: str, own_title: str) -> str:
+        """What reports call a part, when they call the mesh `own_title`."""
+        return f"{own_title}: {part}" if part and self.part_names else own_title
+
+    def triangles(self) -> tuple[Floats, Ints]:
+        """Vertices (n, 3) in scene axes, and triangles (m, 3)."""
+        drawing = self.drawing
+        return self.scale * drawing.vertices @ self.scene_from_file.T + self.offset_m, drawing.triangles
+
+    def labels_named(self, pattern: str) -> Bools:
+        """Which of the drawing's labels have a name that fits, in any letter case."""
+        pattern = pattern.casefold().replace("[", "[[]")
+        each = (label.names for label in self.drawing.labels)
+        return np.array([any(fnmatchcase(name.casefold(), pattern) for name in names) for names in each])
+
+
+class MeshFile(Mesh):
     """Triangles from a file. A closed surface is a solid; any other is thin and two-sided."""
 
     shape: Literal["mesh"]
@@ -174,27 +228,7 @@ class Mesh(Body):
         turn = local_from_scene(self.heading_deg, 0.0, 0.0)
         return turn @ _Y_UP if (self.up_axis or usual_up_axis(self.file)) == "y" else turn
 
-    @property
-    def part_names(self) -> list[str]:
-        return self.drawing.part_names
-
-    def title_of(self, part: str, own_title: str) -> str:
-        """What reports call a part, when they call the mesh `own_title`."""
-        return f"{own_title}: {part}" if part and self.part_names else own_title
-
-    def triangles(self) -> tuple[Floats, Ints]:
-        """Vertices (n, 3) in scene axes, and triangles (m, 3)."""
-        drawing = self.drawing
-        return self.scale * drawing.vertices @ self.scene_from_file.T + self.offset_m, drawing.triangles
-
-    def labels_named(self, pattern: str) -> Bools:
-        """Which of the drawing's labels have a name that fits, in any letter case."""
-        pattern = pattern.casefold().replace("[", "[[]")
-        each = (label.names for label in self.drawing.labels)
-        return np.array([any(fnmatchcase(name.casefold(), pattern) for name in names) for names in each])
-
     def label_materials(self) -> list[Material]:
-        """For each of the drawing's labels."""
         found = [self.material] * len(self.drawing.labels)
         for pattern, material in self.materials.items():
             for label in np.flatnonzero(self.labels_named(pattern)):
@@ -225,6 +259,66 @@ class Mesh(Body):
                 names = sorted({name for label in self.drawing.labels for name in label.names})
                 hint = suggestion(pattern, names) if names else "it names nothing, so use material"
                 raise ValueError(f"materials: {self.file.name} has no part, group or material '{pattern}'; {hint}")
+        return self
+
+
+class House(Mesh):
+    """A solid block with a gable roof on it."""
+
+    shape: Literal["house"]
+    min_m: Point
+    max_m: Point
+    """The corner of the walls opposite `min_m`, at the height of the eaves."""
+    roof_pitch_deg: Annotated[Number, Field(ge=1, le=80)] | None = None
+    """The slope of the roof. With neither this nor `roof_height_m`, it is 35°."""
+    roof_height_m: Length | None = None
+    """From the eaves up to the ridge."""
+    ridge_along: Literal["x", "y"] | None = None
+    """Before the house is turned. Left out, its longer side, or x if it is square."""
+    heading_deg: Number = 0.0
+    """Turns the house about the vertical through its centre, clockwise seen from above."""
+    material: Material = "brick"
+    roof_material: Material | None = None
+    """Left out, that of the walls."""
+    free: tuple[Literal[SurfaceValue, "position", "heading_deg"], ...] = ()
+    """The values that `mustard fit` may refine."""
+
+    scale: ClassVar[float] = 1.0
+    most_facets: ClassVar[int] = MOST_TRIANGLES
+    as_drawn: ClassVar[bool] = True
+
+    @property
+    def offset_m(self) -> Point:
+        return (self.min_m[0] + self.max_m[0]) / 2, (self.min_m[1] + self.max_m[1]) / 2, self.min_m[2]
+
+    @property
+    def _size_m(self) -> list[float]:
+        """Rounded, so that a house that is shifted keeps its drawing and the way of its ridge."""
+        return [round(high - low, 9) for low, high in zip(self.min_m, self.max_m, strict=True)]
+
+    @property
+    def _ridge_is_along_x(self) -> bool:
+        return self.ridge_along == "x" if self.ridge_along else self._size_m[0] >= self._size_m[1]
+
+    @property
+    def drawing(self) -> Drawing:
+        x_m, y_m, eaves_m = self._size_m
+        length_m, span_m = (x_m, y_m) if self._ridge_is_along_x else (y_m, x_m)
+        rise_m = self.roof_height_m or span_m / 2 * math.tan(math.radians(self.roof_pitch_deg or _USUAL_PITCH_DEG))
+        return gabled(length_m, span_m, eaves_m, rise_m)
+
+    @property
+    def scene_from_file(self) -> Floats:
+        return local_from_scene(self.heading_deg + 90.0 * self._ridge_is_along_x, 0.0, 0.0)
+
+    def label_materials(self) -> list[Material]:
+        return [self.material, self.roof_material or self.material]
+
+    @model_validator(mode="after")
+    def _has_one_shape(self) -> Self:
+        _check_corners(self.min_m, self.max_m)
+        if self.roof_pitch_deg and self.roof_height_m:
+            raise ValueError("give roof_pitch_deg or roof_height_m, not both")
         return self
 
 
@@ -278,4 +372,6 @@ class BuildingMap(MapReading, Body):
         return MapReading(**{key: getattr(self, key) for key in MapReading.model_fields})
 
 
-SceneObject = Annotated[Ground | Polygon | Box | Sphere | Cylinder | Mesh | BuildingMap, Field(discriminator="shape")]
+SceneObject = Annotated[
+    Ground | Polygon | Box | House | Sphere | Cylinder | MeshFile | BuildingMap, Field(discriminator="shape")
+]

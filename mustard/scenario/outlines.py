@@ -27,7 +27,8 @@ def check_outline(vertices_m: Floats) -> None:
     if width_m < _SAME_POINT_M:
         raise ValueError("the vertices lie on one line, so the polygon has no area")
     if warp_m > max(_FLAT_M, _FLAT_SHARE * width_m):
-        raise ValueError(f"the vertices are up to {warp_m:.3g} m off one plane; mend them or split the polygon")
+        advice = "mend them or split the polygon, or for a gable roof use shape: house"
+        raise ValueError(f"the vertices are up to {warp_m:.3g} m off one plane; {advice}")
     if crossing := _crossing_sides(along_axes[:, 0] + 1j * along_axes[:, 1]):
         first, second = (tuple(ring[side].tolist()) for side in crossing)
         raise ValueError(f"the sides from {first} and from {second} meet; list the vertices in order around it")

@@ -1,11 +1,12 @@
 """How the receiver tracks each signal."""
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from mustard.scenario.base import NotNegative, Positive, Section
+from mustard.scenario.names import RECEIVER_NAMES
 from mustard.signals import SIGNALS, Signal, signal_named
 
 Carrier = Literal["locked", "direct"]
@@ -65,6 +66,16 @@ _PRESET_SMOOTHING_S = {("u-blox", "G1C"): 10.0}
 _WIDEBAND_CHIPS_HZ = 5e6
 
 
+def _known_preset(name: str, info: ValidationInfo) -> str:
+    spelled = name.strip().lower()
+    if preset := spelled if spelled in _PRESETS else RECEIVER_NAMES.preset_for(name, info):
+        return preset
+    raise ValueError(f"unknown receiver '{name}'; {RECEIVER_NAMES.suggestion(name, _PRESETS)}")
+
+
+PresetName = Annotated[str, AfterValidator(_known_preset), Field(examples=[*_PRESETS, *RECEIVER_NAMES.meanings])]
+
+
 class Correlator(Section):
     """Tracking settings; one that is left out comes from the level above."""
 
@@ -85,7 +96,8 @@ class Correlator(Section):
 class ReceiverSetup(Correlator):
     """The receiver: a preset, changes for all signals, and changes for single ones."""
 
-    preset: Literal["ideal", "geodetic", "u-blox", "paper"] = "geodetic"
+    preset: PresetName = "geodetic"
+    """`ideal`, `paper`, `geodetic`, `u-blox`, or the name of a model, such as ZED-F9P."""
     carrier: Carrier | None = None
     """`locked` on the prompt correlator as in a receiver, or held at the `direct` signal's phase as in the paper."""
     signals: dict[str, Correlator] = {}  # noqa: RUF012

@@ -8,7 +8,7 @@ from mustard.arrays import Floats
 from mustard.errors import InputError, suggestion
 from mustard.meshing.probes import axes_about, crossings
 from mustard.scenario.model import Scenario
-from mustard.scenario.objects import SceneObject
+from mustard.scenario.objects import Mesh, SceneObject
 from mustard.tracing.outline import triangles
 
 _REFINEMENTS = 3
@@ -20,7 +20,7 @@ def surface_named(scenario: Scenario, name: str, placements: Floats | None) -> F
     """The (n, 3, 3) triangles of what has this name: an object, a part as the reports call it, or a group in a file."""
     found, known = [], []
     for index, (body, title) in enumerate(zip(scenario.objects, scenario.object_names, strict=True)):
-        known += [title, *(body.part_names if body.shape == "mesh" else ())]
+        known += [title, *(body.part_names if isinstance(body, Mesh) else ())]
         if not len(corners_m := _corners_m(body, title, name.strip().casefold())):
             continue
         if body.hinge or body.shape == "ground":
@@ -36,10 +36,10 @@ def surface_named(scenario: Scenario, name: str, placements: Floats | None) -> F
 
 def _corners_m(body: SceneObject, title: str, name: str) -> Floats:
     whole = name == title.casefold()
-    if not whole and body.shape != "mesh":
+    if not whole and not isinstance(body, Mesh):
         return np.empty((0, 3, 3))
     vertices_m, corners = triangles(body)
-    if not whole and body.shape == "mesh":
+    if not whole and isinstance(body, Mesh):
         corners = corners[body.labels_named(name.removeprefix(f"{title.casefold()}: "))[body.drawing.label]]
     return np.asarray(vertices_m[corners])
 

@@ -36,7 +36,7 @@ from tests.support.tracing import (
         (cylinder([1, 1, 1], [1, 1, 1], 1), "no length"),
         (cylinder([0, 0, 0], [0, 0, 1], 1, section=bowl(20)), "not along it"),
         (ground(material="concret"), "did you mean 'concrete'"),
-        (ground(material="steel"), "did you mean 'conductor'"),
+        (ground(material="steeel"), "did you mean 'steel'"),
         (ground(material={"eps_r": 0.5}), "eps_r"),
         (ground(material=5), "name or"),
     ],

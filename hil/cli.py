@@ -16,17 +16,20 @@ from typing import Annotated
 import typer
 
 from hil.commands.batch import batch
+from hil.commands.check import check
 from hil.commands.compare import compare
 from hil.commands.correct import correct
 from hil.commands.demo import demo
 from hil.commands.fit import fit
 from hil.commands.info import info
 from hil.commands.monitor import monitor
+from hil.commands.new import new
 from hil.commands.place import place
 from hil.commands.replay import replay
 from hil.commands.serve import serve
 from hil.commands.simulate import simulate
 from hil.commands.skymap import skymap
+from hil.commands.wildcards import Command
 from hil.output.screening import screen_standard_error
 from mustard.errors import NO_ROOM, InputError
 
@@ -40,8 +43,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-for _command in (demo, info, compare, batch, fit, correct, monitor, serve, replay, simulate, skymap, place):
-    app.command()(_command)
+for _command in (demo, info, new, check, compare, batch, fit, correct, monitor, serve, replay, simulate, skymap, place):
+    app.command(cls=Command)(_command)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,5 +1,6 @@
 """What `mustard info` says about a file."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from drivers.files import Holdings, Selection
+from drivers.kinds import Kind, identify
 from hil.output.console import say, show_table, warn
 from mustard.errors import InputError
 from mustard.frames import geodetic_from_ecef
@@ -16,6 +18,19 @@ from mustard.observations import MEASUREMENTS, Observations
 from mustard.signals import SIGNALS, SYSTEMS
 
 Facts = dict[str, Any]
+
+
+def is_scenario(path: Path) -> bool:
+    """A shipped name, or a file of no other kind that has the key `format` or a YAML name."""
+    if not path.exists():
+        from mustard.scenario.loading import shipped_scenarios
+
+        return str(path).lower() in shipped_scenarios()
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        has_format = re.search(rb"(?im)^[^\w#\n]*format\W?:", file.read(1 << 16).replace(b"\0", b""))  # UTF-16 too
+    return bool(has_format or path.suffix.lower() in (".yaml", ".yml")) and identify(path) is Kind.OTHER
 
 
 def describe(path: Path, nav: Sequence[Path], date_s: float | None) -> Facts:

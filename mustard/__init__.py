@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from mustard.observations import Observations
     from mustard.orbits.catalogue import Orbits
     from mustard.prediction import Prediction
+    from mustard.rays import Rays
     from mustard.receiver.tracking import Tracked, track
     from mustard.scenario.loading import load_scenario
     from mustard.scenario.model import Scenario
@@ -34,6 +35,7 @@ __all__ = [
     "Orbits",
     "Positions",
     "Prediction",
+    "Rays",
     "Scenario",
     "Tracked",
     "load_scenario",
@@ -55,6 +57,7 @@ __getattr__ = on_first_use(
         "Orbits": "orbits.catalogue",
         "Positions": "locating.positions",
         "Prediction": "prediction",
+        "Rays": "rays",
         "Scenario": "scenario.model",
         "Tracked": "receiver.tracking",
         "load_scenario": "scenario.loading",

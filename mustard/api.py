@@ -1,22 +1,25 @@
 """`trace` and `predict`: the simulator for a list of directions. `sky_from`: directions from a user's own poses."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mustard.arrays import Bools, Complexes, Floats, Ints
 from mustard.errors import InputError
-from mustard.frames import unit_vectors
+from mustard.frames import angles_deg, unit_vectors
 from mustard.jit.kernel import kernel
 from mustard.jit.threads import in_chunks
+from mustard.motion.platform import Motion
 from mustard.observations import Observations
 from mustard.orbits.catalogue import Orbits
-from mustard.prediction import Prediction, Predictor
+from mustard.prediction import Prediction, Predictor, Reception
+from mustard.rays import PredictionWithRays, rays_of
 from mustard.scenario.model import Scenario
 from mustard.scenario.platform import LOWEST_RADIUS_M
 from mustard.signals import signal_named
-from mustard.sky import Sky, look_at
+from mustard.sky import Sightings, Sky, look_at
 
 _KEPT_SCENARIOS = 8
 _predictors: dict[int, Predictor] = {}
@@ -56,12 +59,106 @@ def trace(scenario: Scenario, az_deg: ArrayLike, el_deg: ArrayLike, frequency_hz
     return Field(e.reshape(*shape, 3), ratio.reshape(shape), blocked.reshape(shape))
 
 
-def predict(scenario: Scenario, az_deg: ArrayLike, el_deg: ArrayLike, signal: str, channel: int = 0) -> Prediction:
-    """The errors of a signal such as `G1C` for directions in scene axes. `channel` is GLONASS's frequency number."""
-    row = signal_named(signal)
+@overload
+def predict(
+    scenario: Scenario,
+    az_deg: ArrayLike,
+    el_deg: ArrayLike,
+    signal: str,
+    channel: int = 0,
+    *,
+    time_s: ArrayLike | None = None,
+    position_ecef_m: ArrayLike | None = None,
+    attitude_deg: ArrayLike | None = None,
+    rays: Literal[True],
+) -> PredictionWithRays: ...
+@overload
+def predict(
+    scenario: Scenario,
+    az_deg: ArrayLike,
+    el_deg: ArrayLike,
+    signal: str,
+    channel: int = 0,
+    *,
+    time_s: ArrayLike | None = None,
+    position_ecef_m: ArrayLike | None = None,
+    attitude_deg: ArrayLike | None = None,
+    rays: bool = False,
+) -> Prediction: ...
+def predict(
+    scenario: Scenario,
+    az_deg: ArrayLike,
+    el_deg: ArrayLike,
+    signal: str,
+    channel: int = 0,
+    *,
+    time_s: ArrayLike | None = None,
+    position_ecef_m: ArrayLike | None = None,
+    attitude_deg: ArrayLike | None = None,
+    rays: bool = False,
+) -> Prediction:
+    """The errors of a signal such as `G1C` for directions in scene axes. `channel` is GLONASS's frequency number.
+
+    With a time, the antenna's position or an attitude, the scene stands as it does then, and the directions count from
+    north and the horizon. These broadcast against the directions. With `rays`, the result has the rays too.
+    """
+    row, predictor = signal_named(signal), _predictor_for(scenario)
     directions, shape = _directions(az_deg, el_deg)
-    errors = _predictor_for(scenario).errors(directions, row.name, np.full(len(directions), row.frequency_hz(channel)))
-    return Prediction(*(getattr(errors, field.name).reshape(shape) for field in fields(errors)))
+    heard: list[Reception] = []
+    listen = heard.append if rays else None
+    if time_s is None and position_ecef_m is None and attitude_deg is None:
+        errors = predictor.errors(
+            directions, row.name, np.full(len(directions), row.frequency_hz(channel)), None, listen
+        )
+    else:
+        sky, shape = _posed(predictor, directions.reshape(*shape, 3), time_s, position_ecef_m, attitude_deg)
+        [errors] = predictor.shares(sky, row.name, np.full(len(sky), row.frequency_hz(channel)), [None], listen)
+    columns = {name: column.reshape(shape) for name, column in vars(errors).items()}
+    if rays:
+        return PredictionWithRays(**columns, rays=rays_of(heard, predictor.scenery.part_names))
+    return Prediction(**columns)
+
+
+def _posed(
+    predictor: Predictor,
+    local: Floats,
+    time_s: ArrayLike | None,
+    position_m: ArrayLike | None,
+    attitude_deg: ArrayLike | None,
+) -> tuple[Sky, tuple[int, ...]]:
+    """The sky of unit vectors (..., 3) in east, north and up, and the shape that they and the poses broadcast to."""
+    motion, objects = predictor.motion, predictor.scenario.objects
+    _require_attitude(motion, position_m is not None, attitude_deg is not None)
+    if time_s is None and (motion.travels or motion.span_s or any(body.hinge for body in objects)):
+        raise InputError("the scenario moves with time, so time_s is needed")
+    has_place = any(body.fixed_to == "site" or (body.hinge and body.hinge.sun_normal) for body in objects)
+    if position_m is None and motion.needs_position and has_place:
+        raise InputError("the scene depends on where the receiver is, so position_ecef_m is needed")
+    times_s = _numbers("time_s", 0.0 if time_s is None else time_s)
+    if not np.isfinite(times_s).all():
+        raise InputError("time_s must be finite; it takes GPS seconds since 1980-01-06")
+    given = {"position_ecef_m": position_m, "attitude_deg": attitude_deg}
+    triples = {name: _numbers(name, values) for name, values in given.items() if values is not None}
+    for name, values in triples.items():
+        if values.shape[-1:] != (3,) or np.isinf(values).any():
+            raise InputError(f"{name} must be finite, with 3 numbers on its last axis; its shape is {values.shape}")
+    try:
+        epochs = np.broadcast_shapes(times_s.shape, *(values.shape[:-1] for values in triples.values()))
+        shape = np.broadcast_shapes(epochs, local.shape[:-1])
+    except ValueError as error:
+        raise InputError(f"the times, the poses and the directions must broadcast to one shape: {error}") from None
+    times_s = np.broadcast_to(times_s, epochs).ravel()
+    triples = {name: np.broadcast_to(values, (*epochs, 3)).reshape(-1, 3) for name, values in triples.items()}
+    if position_m is not None:
+        _require_outside(triples["position_ecef_m"])
+    motion.require_cover(times_s)
+    poses = motion.poses(times_s, triples.get("position_ecef_m"), triples.get("attitude_deg"))
+    epoch = np.broadcast_to(np.arange(len(poses)).reshape(epochs), shape).ravel()
+    order = np.argsort(epoch, kind="stable")
+    epoch, local = epoch[order], np.broadcast_to(local, (*shape, 3)).reshape(-1, 3)[order]
+    direction = np.einsum("nji,nj->ni", poses.local_from_scene[epoch], local)
+    sightings = Sightings(epoch, *angles_deg(local), direction, np.zeros(len(epoch), bool))
+    return Sky(poses, sightings, np.argsort(order)), shape
 
 
 def sky_from(
@@ -80,13 +177,10 @@ def sky_from(
     The velocity and the attitude's rate give the rays their Doppler; left out, each counts as 0.
     """
     motion, epochs = _predictor_for(scenario).motion, len(observations.times_s)
-    motion.require_open(True, attitude_deg is not None)
-    if attitude_deg is None and (motion.needs_attitude or motion.follows_course):
-        raise InputError("the scenario leaves the attitude to the receiver, so attitude_deg is needed")
+    _require_attitude(motion, True, attitude_deg is not None)
     position_m = _by_epoch("position_ecef_m", position_ecef_m, (epochs, 3))
     sigma_m = _by_epoch("horizontal_sigma_m", horizontal_sigma_m, (epochs,))
-    if (np.linalg.norm(position_m, axis=1) < LOWEST_RADIUS_M).any():
-        raise InputError("position_ecef_m lies deep inside the Earth; it takes Earth-fixed metres")
+    _require_outside(position_m)
     if not (sigma_m >= 0)[np.isfinite(position_m).all(axis=1)].all():
         raise InputError("horizontal_sigma_m must be 0 or more wherever there is a position")
     optional = {
@@ -94,20 +188,38 @@ def sky_from(
         "velocity_ecef_m_s": velocity_ecef_m_s,
         "attitude_rate_deg_s": attitude_rate_deg_s,
     }
-    angles_deg, velocity_m_s, turning_deg_s = (
+    turn_deg, velocity_m_s, turning_deg_s = (
         None if given is None else _by_epoch(name, given, (epochs, 3)) for name, given in optional.items()
     )
     poses = motion.poses(
-        observations.times_s, position_m, angles_deg, np.nan_to_num(sigma_m), velocity_m_s, turning_deg_s
+        observations.times_s, position_m, turn_deg, np.nan_to_num(sigma_m), velocity_m_s, turning_deg_s
     )
     return look_at(observations, orbits, poses)
 
 
-def _by_epoch(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
+def _require_attitude(motion: Motion, has_position: bool, has_attitude: bool) -> None:
+    """Also refuses what the scenario states itself."""
+    motion.require_open(has_position, has_attitude)
+    if not has_attitude and (motion.needs_attitude or motion.follows_course):
+        raise InputError("the scenario leaves the attitude to the receiver, so attitude_deg is needed")
+
+
+def _require_outside(position_ecef_m: Floats) -> None:
+    if (np.linalg.norm(position_ecef_m, axis=1) < LOWEST_RADIUS_M).any():
+        raise InputError("position_ecef_m lies deep inside the Earth; it takes Earth-fixed metres")
+
+
+def _numbers(name: str, given: ArrayLike) -> Floats:
     try:
-        values = np.asarray(given, np.float64)
+        if np.asarray(given).dtype.kind == "M":  # numpy would count a date from 1970, in the date's own unit
+            raise TypeError
+        return np.asarray(given, np.float64)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of numbers") from None
+
+
+def _by_epoch(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    values = _numbers(name, given)
     if values.shape not in (shape, shape[1:]) or np.isinf(values).any():
         raise InputError(f"{name} must be finite, and of shape {shape[1:]} or {shape}; its shape is {values.shape}")
     return np.broadcast_to(values, shape)

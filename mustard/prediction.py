@@ -176,10 +176,15 @@ class Predictor:
         return self._follow(sky, replace(self._links(_each(signal, len(sky)), frequency_hz, keeps), listen=listen))
 
     def errors(
-        self, direction: Floats, signal: Labels | str, frequency_hz: Floats | None = None, keep: Keep | None = None
+        self,
+        direction: Floats,
+        signal: Labels | str,
+        frequency_hz: Floats | None = None,
+        keep: Keep | None = None,
+        listen: Callable[[Reception], None] | None = None,
     ) -> Prediction:
         """The errors for unit vectors (n, 3) in scene axes, with the scene at rest."""
-        links = self._links(_each(signal, len(direction)), frequency_hz, [keep])
+        links = replace(self._links(_each(signal, len(direction)), frequency_hz, [keep]), listen=listen)
         rows = np.flatnonzero(np.isfinite(direction[:, 0] + links.frequency_hz))
         self._solve(_Stage(self.tracer, rows), direction, np.arange(len(direction)), links)
         return links.results[0]

@@ -13,7 +13,7 @@ ScenarioOption = Annotated[
     str | None, typer.Option("--scenario", metavar="SCENARIO", help="A scenario or site file, or a shipped name.")
 ]
 Nav = Annotated[
-    list[Path] | None, typer.Option("--nav", metavar="FILE", help="A navigation or SP3 file; may be repeated.")
+    list[Path] | None, typer.Option("--nav", metavar="FILE", help="Navigation or SP3 files; may be repeated.")
 ]
 OutputFolder = Annotated[
     Path | None,

@@ -58,7 +58,7 @@ class Extras:
 
 def correct_file(
     path: Path, nav: list[Path], scenario_name: str, use: list[str], date: str | None, output: Path, extras: Extras
-) -> None:
+) -> Corrections:
     smoother = None if extras.smooth_s is None else CarrierSmoother(extras.smooth_s)
     scenario = load_scenario(scenario_name)
     corrector = Corrector(scenario, use)
@@ -83,6 +83,7 @@ def correct_file(
             write_navigation(staged_navigation, recording.orbits.ephemerides)
     show_outcome(recording, el_deg, corrections, drop, corrector.mp_gains)
     say(f"Wrote {', '.join(map(str, written))}")
+    return corrections
 
 
 def correct_base(
@@ -94,7 +95,7 @@ def correct_base(
     date: str | None,
     output: Path,
     extras: Extras,
-) -> None:
+) -> Corrections:
     """As `correct_file`, but what is written is the base's file, with the rover's errors added."""
     if extras.sigma or extras.smooth_s is not None:
         option = "--sigma" if extras.sigma else "--smooth"
@@ -116,6 +117,7 @@ def correct_base(
         _write(bases, staged_output, base, (-added.code_m, -added.carrier_m), added.dropped, comments)
     show_added(base, added)
     say(f"Wrote {', '.join(map(str, filter(None, (output, extras.csv, extras.positions))))}")
+    return corrections
 
 
 def _original(

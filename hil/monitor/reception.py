@@ -87,8 +87,8 @@ def assess(measured: Measured) -> Reception:
     grade = max(grade, verdict(observed_m).grade, key=GRADES.index)
     kind = "Code minus carrier" if measured.single_band[np.isfinite(measured.observed_m)].all() else "Code multipath"
     words = f"{kind} is {observed_m:.2f} m RMS ({verdict(observed_m).level}){_worst_direction(measured)}. {words}"
-    if (removed := _removed_percent(observed_m, residual_m)) is not None:
-        words += f" The prediction {'removes' if removed >= 0 else 'adds'} {abs(removed):.0f} % of the variance."
+    if residual_m is not None:
+        words += f" With the prediction subtracted it is {residual_m:.2f} m."
     return Reception(grade, words, False, span_s, observed_m, residual_m, signals, links)
 
 

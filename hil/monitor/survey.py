@@ -104,7 +104,7 @@ class Survey:
         return Series(
             satellite,
             signal,
-            "code minus carrier on one band, less its trend" if single_band else "less each arc's mean",
+            "code minus carrier on one band, detrended" if single_band else "about each arc's mean",
             np.datetime_as_string(to_datetime64(observations.times_s[observations.epoch[rows]]), "ms").tolist(),
             numbers(measured.observed_m[rows], 4),
             numbers(measured.predicted_m[rows], 4),

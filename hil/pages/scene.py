@@ -12,7 +12,7 @@ from mustard import frames
 from mustard.arrays import Bools, Floats, Ints
 from mustard.maps.scenery import Scenery
 from mustard.scenario.model import Scenario
-from mustard.scenario.objects import SceneObject
+from mustard.scenario.objects import Mesh, SceneObject
 from mustard.tracing.outline import triangles
 from mustard.tracing.paths import Mechanism, Paths
 
@@ -100,7 +100,7 @@ def object_traces(
 
 def _parts(body: SceneObject, name: str, vertices_m: Floats, faces: Ints) -> list[tuple[str, Floats, Ints]]:
     """The name, vertices and triangles of each named part of a mesh, or else of the whole object."""
-    if body.shape != "mesh" or not 0 < len(body.part_names) <= _MOST_NAMED_OBJECTS:
+    if not isinstance(body, Mesh) or not 0 < len(body.part_names) <= _MOST_NAMED_OBJECTS:
         return [(name, vertices_m, faces)]
     names, part = np.unique([label.part for label in body.drawing.labels], return_inverse=True)
     each = [np.unique(faces[part[body.drawing.label] == number], return_inverse=True) for number in range(len(names))]

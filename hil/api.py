@@ -12,6 +12,7 @@ from hil.compare.job import Job, run
 from hil.compare.selection import Selection
 from hil.site.correct import Extras, correct_base, correct_file
 from hil.site.fit import fit_files
+from mustard.correction.calibration import SOURCES
 from mustard.correction.corrections import Corrections
 from mustard.scenario.loading import dump_scenario, load_scenario
 from mustard.scenario.model import Scenario
@@ -64,7 +65,7 @@ def run_correct(
     *,
     scenario: AnyScenario,
     output: FileName,
-    use: Sequence[str] = ("scene", "cn0", "repeat"),
+    use: Sequence[str] = SOURCES,
     csv: FileName | None = None,
     positions: FileName | None = None,
     sigma: bool = False,

@@ -16,7 +16,7 @@ import numpy as np
 
 from drivers.messages.types import AttitudeReport, Course, PositionReport
 from mustard.arrays import Floats
-from mustard.frames import ecef_from_local, geodetic_from_ecef
+from mustard.frames import local_axes_at
 from mustard.locating.positions import NONE, Fix
 from mustard.motion import rates
 from mustard.motion.platform import Motion
@@ -139,7 +139,7 @@ class PoseSources:
         """What the locator found, or the report that counts before it. Give it each epoch in turn."""
         time_s = found.time_s
         if found.source != NONE and self.motion.follows_course and not self.reports_course:
-            local = ecef_from_local(*geodetic_from_ecef(found.position_ecef_m)[:2])
+            local = local_axes_at(found.position_ecef_m)
             self.add_course(Course.of(time_s, *(found.velocity_ecef_m_s @ local)[:2]))
         position_ecef_m, source = self.position(time_s)
         if position_ecef_m is None or not (
@@ -164,7 +164,7 @@ class PoseSources:
         """That of the given positions, else the reported one, else that of the fixes. None if it does not matter."""
         if position_ecef_m is None or not self.needs_exact_position:
             return None
-        local = ecef_from_local(*geodetic_from_ecef(position_ecef_m)[:2])
+        local = local_axes_at(position_ecef_m)
         own_m_s = turned(local.swapaxes(-1, -2), self.fixes.latest(times_s, rates.OF_POSITION_M))
         reported_m_s = self._velocities_m_s.latest(times_s)
         local_m_s = np.where(np.isnan(reported_m_s), own_m_s, reported_m_s)

@@ -48,6 +48,12 @@ def ecef_from_local(lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
     return _about(2, lon + np.pi / 2) @ _about(0, np.pi / 2 - lat)
 
 
+def local_axes_at(position_ecef_m: Floats) -> Floats:
+    """`ecef_from_local` at Earth-fixed positions (..., 3)."""
+    lat_deg, lon_deg, _ = geodetic_from_ecef(position_ecef_m)
+    return ecef_from_local(lat_deg, lon_deg).reshape(*position_ecef_m.shape, 3)
+
+
 def local_from_scene(heading_deg: ArrayLike, pitch_deg: ArrayLike, roll_deg: ArrayLike) -> Floats:
     """Rotations (..., 3, 3): heading clockwise from north, then pitch nose up, then roll right side down."""
     return _about(2, -np.radians(heading_deg)) @ _about(0, np.radians(pitch_deg)) @ _about(1, np.radians(roll_deg))

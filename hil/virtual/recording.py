@@ -9,9 +9,8 @@ from drivers.transport.log_file import FileSource
 from drivers.transport.supervisor import Supervisor
 from hil.virtual.player import Burst
 from mustard.gpstime import from_datetime
+from mustard.motion.rates import SAME_EPOCH_S
 
-_SAME_EPOCH_S = 0.012
-"""The tag of raw measurements may be some 10 ms off that of the solution."""
 _LONGEST_GAP_S = 120.0
 _JUMP_S = 1.0
 """The pause played for a longer gap, or for a step back in time."""
@@ -39,7 +38,7 @@ def recorded_bursts(log: FileSource) -> Iterator[Burst]:
         decoder.decode(frame)
         latest_s = latest_s or decoder.time_s
         step_s = decoder.time_s - latest_s if decoder.time_s and latest_s else 0.0
-        if step_s > _SAME_EPOCH_S or step_s < -_LONGEST_GAP_S:
+        if step_s > SAME_EPOCH_S or step_s < -_LONGEST_GAP_S:
             yield burst
             burst = Burst(burst.time_s + played_step_s(step_s), [])
             latest_s = decoder.time_s

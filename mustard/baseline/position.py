@@ -17,7 +17,7 @@ from mustard.baseline.atmosphere import ATMOSPHERE
 from mustard.baseline.differences import Differences
 from mustard.baseline.errors import carrier_phasors, strength_weights
 from mustard.errors import InputError
-from mustard.frames import ecef_from_local, geodetic_from_ecef
+from mustard.frames import local_axes_at
 from mustard.gpstime import span_text
 from mustard.links import is_glonass
 
@@ -77,7 +77,7 @@ def _at_the_peak(differences: Differences) -> Differences | None:
 
 
 def _axes(differences: Differences) -> Floats:
-    return ecef_from_local(*geodetic_from_ecef(differences.position_ecef_m)[:2])
+    return local_axes_at(differences.position_ecef_m)
 
 
 def _code_misfit(differences: Differences) -> tuple[Floats, Floats, Ints, Floats, float]:

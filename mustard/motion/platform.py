@@ -23,11 +23,6 @@ if TYPE_CHECKING:
 _UNKNOWN, _STILL = np.full(3, np.nan), np.zeros(3)
 
 
-def _ecef_from_local(position_ecef_m: Floats) -> Floats:
-    lat_deg, lon_deg, _ = frames.geodetic_from_ecef(position_ecef_m)
-    return frames.ecef_from_local(lat_deg, lon_deg).reshape(*position_ecef_m.shape, 3)
-
-
 class Motion:
     """Reads the scenario's tables once, and then answers for any times. It keeps no state between calls."""
 
@@ -41,7 +36,7 @@ class Motion:
         self._fixed_ecef_m = fixed_ecef_m(position) if position else None
         site_ecef_m = fixed_ecef_m(platform.site) if platform.site else self._fixed_ecef_m
         self._origin = moving_origin(position, site_ecef_m, self.remarks) if position else None
-        self._fixed_local = None if self._fixed_ecef_m is None else _ecef_from_local(self._fixed_ecef_m)
+        self._fixed_local = None if self._fixed_ecef_m is None else frames.local_axes_at(self._fixed_ecef_m)
         self.travels = self._origin is not None
         self.in_orbit = bool(self._origin and self._origin.in_orbit)
 
@@ -173,7 +168,7 @@ class Motion:
             at_m = _UNKNOWN if position_ecef_m is None else np.asarray(position_ecef_m, np.float64)
             # Headers and receivers write zeros for a position that they do not have.
             at_m = np.where(np.sum(at_m * at_m, axis=-1, keepdims=True) < LOWEST_RADIUS_M**2, np.nan, at_m)
-        local = _ecef_from_local(at_m) if self._fixed_local is None else self._fixed_local
+        local = frames.local_axes_at(at_m) if self._fixed_local is None else self._fixed_local
         if (self._takes_reports or self.follows_course) and attitude_deg is not None:
             turn, turning_rad_s = attitude.reported(np.asarray(attitude_deg, np.float64)), _UNKNOWN
             if attitude_rate_deg_s is not None:
@@ -234,7 +229,7 @@ class Motion:
             if self._law == "course" and isinstance(self._origin, Trajectory) and not self.in_orbit:
                 step_s = self._origin.step_s  # the course of straight lines turns only at the rows
             position_m, velocity_m_s = self._origin.state(times_s - step_s)
-            local_before = _ecef_from_local(position_m)
+            local_before = frames.local_axes_at(position_m)
         before = local_before @ self._own_attitude(times_s - step_s, position_m, velocity_m_s, local_before)
         return turn_between(before, local @ turn) / step_s
 

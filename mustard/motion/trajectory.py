@@ -76,7 +76,7 @@ class Trajectory:
         """The level velocity on leaving each row."""
         positions_m = self.samples.values
         velocity_m_s = np.diff(positions_m, axis=0) / np.diff(self.samples.times_s)[:, None]
-        up = frames.ecef_from_local(*frames.geodetic_from_ecef(positions_m[:-1])[:2])[:, :, 2]
+        up = frames.local_axes_at(positions_m[:-1])[:, :, 2]
         velocity_m_s -= up * np.sum(up * velocity_m_s, axis=1, keepdims=True)
         moving = np.flatnonzero(np.linalg.norm(velocity_m_s, axis=1) > _SLOWEST_COURSE_M_S)
         moving = np.setdiff1d(moving, self.samples.run_last)
